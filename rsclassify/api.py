@@ -27,9 +27,9 @@ from rsclassify.output.tables import TableFile, class_rows
 from rsclassify.pipeline import fit_options, fitting, mapping
 from rsclassify.pipeline.checks.classes import check_familiar
 from rsclassify.pipeline.destinations import claim_destinations, claim_model
+from rsclassify.pipeline.given_models import load_model
 from rsclassify.pipeline.inspecting import Inspection, describe
 from rsclassify.pipeline.job import Job, started
-from rsclassify.pipeline.loading import load_model
 from rsclassify.pipeline.request import FitRequest
 from rsclassify.pipeline.styling import check_nameable, styled
 from rsclassify.result import Result

@@ -1,6 +1,9 @@
 """What can go wrong. Every message is one line that names the cause and the remedy."""
 
 import re
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
 
 #: With one slash too, as pathlib leaves it.
 _QUERY = re.compile(
@@ -20,6 +23,11 @@ class RsclassifyError(Exception):
     def __init__(self, *args: object) -> None:
         super().__init__(*(without_secrets(a) if isinstance(a, str) else a for a in args))
 
+    @property
+    def cause(self) -> str:
+        """The message without its remedy, for a caller who has a better one to give."""
+        return str(self).partition("; ")[0]
+
 
 class OptionError(RsclassifyError, ValueError):
     """An option has a wrong value, or contradicts another."""
@@ -27,6 +35,14 @@ class OptionError(RsclassifyError, ValueError):
 
 class InputError(RsclassifyError):
     """An input is missing, unreadable, or cannot be classified."""
+
+
+class NoOverlapError(InputError):
+    """A raster or a file of features lies wholly outside the ground that it should cover."""
+
+
+class NoValidPixelsError(InputError):
+    """Every pixel of the imagery is masked or nodata."""
 
 
 class ModelError(InputError):
@@ -42,7 +58,11 @@ class MissingExtraError(RsclassifyError, ImportError):
 
 
 class RsclassifyWarning(UserWarning):
-    """Base of every warning that rsclassify gives."""
+    """Base of every warning that rsclassify gives. Programs read `code`, never the wording."""
+
+    code: str = ""
+    #: The places, names and figures that the message speaks of, as JSON values.
+    details: Mapping[str, Any] = MappingProxyType({})
 
 
 class InputWarning(RsclassifyWarning):

@@ -22,10 +22,10 @@ from rsclassify.options.classes import ApplyOptions, FitOptions
 from rsclassify.options.naming import ExampleOptions
 from rsclassify.options.reading import InputOptions, RunOptions
 from rsclassify.options.writing import FormatOptions, MapOptions
-from rsclassify.output.labelled import legend_attributes, write_labels
+from rsclassify.output.label_arrays import legend_attributes, write_labels
 from rsclassify.output.maps import label_dtype
-from rsclassify.pipeline.lazy import lazy_labels, with_lazy_style
-from rsclassify.pipeline.loading import load_model
+from rsclassify.pipeline.given_models import load_model
+from rsclassify.pipeline.lazy_labels import lazy_labels, with_lazy_style
 from rsclassify.pipeline.styling import check_nameable
 from rsclassify.records import LegendEntry
 from rsclassify.support.extras import require

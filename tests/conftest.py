@@ -1,3 +1,4 @@
+import contextlib
 import os
 import shutil
 from pathlib import Path
@@ -7,19 +8,40 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from rsclassify.cli import main
-from tests.support import FIXTURES
+from tests.support import FIXTURES, ROOT
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+DATA, STARTED_IN = os.environ.get("RSCLASSIFY_TEST_DATA"), Path.cwd()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def outside_the_checkout(tmp_path_factory):
+    """Fixtures that outlast a test must not write into the checkout either."""
+    with contextlib.chdir(tmp_path_factory.mktemp("session")):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def own_working_folder(tmp_path_factory, monkeypatch):
+    """A relative path leads to an empty folder, and a test that writes beside the README fails."""
+    monkeypatch.chdir(tmp_path_factory.mktemp("cwd"))
+    before = _top_level_files()
+    yield
+    assert _top_level_files() == before, "the test wrote into the top level of the checkout"
+
+
+def _top_level_files():
+    files = (path for path in ROOT.iterdir() if path.is_file() and not path.name.startswith("."))
+    return {path.name: path.stat().st_mtime_ns for path in files}
 
 
 @pytest.fixture(scope="session")
 def data():
     """The folder of real rasters."""
-    folder = os.environ.get("RSCLASSIFY_TEST_DATA")
-    if not folder:
+    if not DATA:
         pytest.skip("needs real rasters: set RSCLASSIFY_TEST_DATA to their folder")
-    return Path(folder).resolve()
+    return Path(STARTED_IN, DATA).resolve()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from rsclassify.cli import imagery, maps, publishing, qgis, report
-from rsclassify.cli.building import Failure, Group
+from rsclassify.cli import imagery, map_products, maps, qgis, report
+from rsclassify.cli.command_builder import Failure, Group
 from rsclassify.errors import InputError
 from rsclassify.support import process, shell
 from rsclassify.support.addresses import check_encoding
@@ -52,13 +52,13 @@ def main(request: str | None) -> None:
       rsclassify classify scene.tif -o map.tif -k 12
     """
     if request:
-        from rsclassify.qgis.hosting import qgis_host
+        from rsclassify.qgis.dialog_wording import qgis_host
 
         context = click.get_current_context()
         context.with_resource(hosted_by(qgis_host(main, str(context.invoked_subcommand), request)))
 
 
-for _command in (*imagery.COMMANDS, *maps.COMMANDS, *publishing.COMMANDS, report.report):
+for _command in (*imagery.COMMANDS, *maps.COMMANDS, *map_products.COMMANDS, report.report):
     main.add_command(_command)
 main.add_command(qgis.GROUP)
 

@@ -10,7 +10,7 @@ import click
 
 import rsclassify
 from rsclassify.cli import summaries
-from rsclassify.cli.building import command
+from rsclassify.cli.command_builder import command
 from rsclassify.cli.console import Console
 from rsclassify.options import maps as groups
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import rsclassify
 from rsclassify.cli import summaries
-from rsclassify.cli.building import Option, command, inputs, output
+from rsclassify.cli.command_builder import Option, command, inputs, output
 from rsclassify.cli.console import Console
 from rsclassify.options.classes import (
     ApplyOptions,

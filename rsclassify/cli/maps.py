@@ -10,7 +10,7 @@ import click
 import rsclassify
 from rsclassify.cli import summaries
 from rsclassify.cli.assess import assess
-from rsclassify.cli.building import Command, command, output
+from rsclassify.cli.command_builder import Command, command, output
 from rsclassify.cli.console import Console
 from rsclassify.options import maps as groups
 from rsclassify.options.maps import SmoothOptions

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from rsclassify.cli.building import Group, Option, command
+from rsclassify.cli.command_builder import Group, Option, command
 from rsclassify.cli.console import Console
 from rsclassify.errors import RsclassifyWarning
 from rsclassify.options.writing import FileOptions

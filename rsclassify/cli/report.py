@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from rsclassify.cli.building import Option, command, output
+from rsclassify.cli.command_builder import Option, command, output
 from rsclassify.cli.console import Console
 from rsclassify.options.maps import CheckOptions, MapRunOptions
 from rsclassify.options.naming import ExampleOptions

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from rsclassify.cli import imagery
-from rsclassify.cli.building import Command
+from rsclassify.cli.command_builder import Command
 from rsclassify.support import shell
 
 

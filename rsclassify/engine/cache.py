@@ -14,8 +14,8 @@ import numpy as np
 from rsclassify.cluster.statistics import padded
 from rsclassify.engine.tiles import Place, Tile
 from rsclassify.errors import OptionError
-from rsclassify.support.stages import check_writable
 from rsclassify.support.staging import explaining
+from rsclassify.support.staging_folder import check_writable
 
 _OVERHEAD = 1024  # of a tile's Python objects
 # Touching new memory costs more than copying into it. Slabs this large get the system's huge pages.

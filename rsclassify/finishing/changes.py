@@ -16,7 +16,7 @@ from rasterio.windows import Window
 from rsclassify.errors import InputError
 from rsclassify.finishing.finished_map import FinishedMap, open_map
 from rsclassify.finishing.legends import is_unnamed
-from rsclassify.finishing.work import Work, working_on
+from rsclassify.finishing.map_job import Work, working_on
 from rsclassify.geometry.placement import same_pixels
 from rsclassify.imagery.opening import open_on_grid
 from rsclassify.imagery.scene import Scene

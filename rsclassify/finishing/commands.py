@@ -14,8 +14,8 @@ from typing import Any
 
 from rsclassify.errors import ModelError, OptionError
 from rsclassify.finishing import legends
+from rsclassify.finishing.map_job import Work, working_on, write_changed
 from rsclassify.finishing.smoothing import smoothed
-from rsclassify.finishing.work import Work, working_on, write_changed
 from rsclassify.model import Model
 from rsclassify.options.base import split
 from rsclassify.options.maps import (

@@ -9,7 +9,7 @@ import numpy as np
 from rasterio.transform import Affine
 
 from rsclassify.errors import InputError, OptionError
-from rsclassify.finishing.work import Work, working_on
+from rsclassify.finishing.map_job import Work, working_on
 from rsclassify.geometry.coordinates import apply
 from rsclassify.options.base import split
 from rsclassify.options.maps import MapRunOptions, SampleOptions

@@ -10,9 +10,9 @@ import numpy as np
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
+from rsclassify.geometry.antimeridian import period_of, shifts_onto, x_range
 from rsclassify.geometry.coordinates import Points, apply, indices, reproject
 from rsclassify.geometry.grid import Grid, compose
-from rsclassify.geometry.wrapping import period_of, shifts_onto, x_range
 
 #: Reprojection is exact on a lattice this many pixels apart, and interpolated between.
 STEP = 16

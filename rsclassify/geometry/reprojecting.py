@@ -8,9 +8,9 @@ import shapely
 from rasterio.crs import CRS
 from shapely import Geometry
 
+from rsclassify.geometry.antimeridian import cut_at_antimeridian, is_ambiguous, period_of, unwrapped
 from rsclassify.geometry.coordinates import crs_name, reproject, total_bounds
 from rsclassify.geometry.table_features import DEGREES
-from rsclassify.geometry.wrapping import cut_at_antimeridian, is_ambiguous, period_of, unwrapped
 from rsclassify.support.messages import count_of, warn
 
 #: A shape, with its value and where it is in its file, such as "line 7".

@@ -10,8 +10,8 @@ import numpy as np
 
 from rsclassify.errors import InputError, OptionError
 from rsclassify.geometry.grid import Grid
-from rsclassify.imagery import declaring
-from rsclassify.imagery.agreeing import agree, scene_names
+from rsclassify.imagery import band_overrides
+from rsclassify.imagery.common_bands import agree, scene_names
 from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.imagery.cubes.stacking import array_scenes
 from rsclassify.imagery.dates.arrays import array_series, check_array_gaps
@@ -19,11 +19,10 @@ from rsclassify.imagery.dates.files import check_gaps, file_series
 from rsclassify.imagery.dates.series import Request
 from rsclassify.imagery.files import alignment, selection
 from rsclassify.imagery.files.aoi import AreaOfInterest
-from rsclassify.imagery.files.describing import file_inventory
+from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.file_scene import FileScene
-from rsclassify.imagery.files.planning import ScenePlan
+from rsclassify.imagery.files.scene_plan import ScenePlan
 from rsclassify.imagery.inputs import input_inventory, list_inputs, lone_source
-from rsclassify.imagery.masking import user_masks
 from rsclassify.imagery.mosaic import (
     check_units,
     cube_mosaic,
@@ -33,6 +32,7 @@ from rsclassify.imagery.mosaic import (
     union_grid,
 )
 from rsclassify.imagery.scene import Scene
+from rsclassify.imagery.user_masks import user_masks
 from rsclassify.options.reading import InputOptions
 from rsclassify.records import ModelBand, Series
 from rsclassify.support import limits
@@ -106,7 +106,7 @@ def open_scenes(
     if request.treatment:
         return [file_series(entries, options, request, centres)]
     area = None if options.aoi is None else AreaOfInterest(options.aoi)
-    factors, masks = declaring.factors_of(options, len(entries)), user_masks(options)
+    factors, masks = band_overrides.factors_of(options, len(entries)), user_masks(options)
     inventories = [input_inventory(entry, options.alpha) for entry in entries]
     unnamed = [copy.copy(inventory) for inventory in inventories]  # planning renames their bands
     groups = [[inventory] for inventory in inventories] if scenes else [inventories]

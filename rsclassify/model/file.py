@@ -15,7 +15,7 @@ from rsclassify.cluster.space import Space
 from rsclassify.errors import ModelError
 from rsclassify.features.context import Context
 from rsclassify.features.recipe import Recipe
-from rsclassify.model.checking import Damage, array, field, require
+from rsclassify.model.json_values import Damage, array, field, require
 from rsclassify.model.parts import Derived, Parts
 from rsclassify.options.classes import DISTANCES
 from rsclassify.records import FitRecord, LegendEntry, ModelBand, Series

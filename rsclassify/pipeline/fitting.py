@@ -27,7 +27,7 @@ from rsclassify.options.base import names
 from rsclassify.options.classes import ChoiceOptions, FitOptions
 from rsclassify.pipeline.checks.classes import check_familiar, check_shared
 from rsclassify.pipeline.checks.values import check_radar
-from rsclassify.pipeline.deriving import derived_job, fitted_recipe
+from rsclassify.pipeline.feature_tiles import derived_job, fitted_recipe
 from rsclassify.pipeline.fit_options import most_classes, needs_shapes
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.numbering import numbered

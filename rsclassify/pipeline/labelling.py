@@ -16,7 +16,7 @@ from rsclassify.engine.tiles import Tile
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts
 from rsclassify.output.maps import label_dtype
-from rsclassify.pipeline.deriving import derived_tile
+from rsclassify.pipeline.feature_tiles import derived_tile
 from rsclassify.pipeline.job import Job
 
 

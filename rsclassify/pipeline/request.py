@@ -10,8 +10,8 @@ from rsclassify.options.base import names
 from rsclassify.options.classes import FitOptions
 from rsclassify.options.naming import ExampleOptions
 from rsclassify.pipeline import fit_options, fitting
+from rsclassify.pipeline.given_models import load_start
 from rsclassify.pipeline.job import Demands, Job
-from rsclassify.pipeline.loading import load_start
 from rsclassify.pipeline.styling import first_styled
 
 
@@ -33,7 +33,9 @@ class FitRequest:
         fit_options.check_fittable(scenes[0], self.options)
         if not self._examples.examples:
             return [self.options.start]
-        from rsclassify.pipeline.naming.gathering import ExampleFiles  # most runs need not load it
+        from rsclassify.pipeline.naming.example_pixels import (
+            ExampleFiles,  # most runs need not load it
+        )
 
         self._files = ExampleFiles(stack, scenes, self._examples)
         return [*self._files.paths, self._examples.reference_names]

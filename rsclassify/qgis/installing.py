@@ -12,9 +12,9 @@ from pathlib import Path
 import click
 
 from rsclassify.errors import OptionError, OutputError
-from rsclassify.qgis import carrying, description, profiles
-from rsclassify.support.stages import Stage
+from rsclassify.qgis import bundled_files, description, profiles
 from rsclassify.support.staging import Outputs, explaining
+from rsclassify.support.staging_folder import Stage
 from rsclassify.support.version import __version__
 
 #: QGIS imports a plugin by its folder's name, so that cannot be the name of this package.
@@ -68,7 +68,7 @@ def write_zip(name: str, overwrite: bool, main: click.Group, metadata: dict[str,
     with Outputs(overwrite) as outputs:
         path = outputs.claim(name)
         with explaining(path), zipfile.ZipFile(outputs.staged(path), "w") as archive:
-            for member, content in (_files(main, "", metadata) | carrying.pip()).items():
+            for member, content in (_files(main, "", metadata) | bundled_files.pip()).items():
                 entry = zipfile.ZipInfo(f"{PLUGIN}/{member}")  # undated, so the ZIP is repeatable
                 entry.external_attr = 0o100644 << 16
                 archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
@@ -77,7 +77,7 @@ def write_zip(name: str, overwrite: bool, main: click.Group, metadata: dict[str,
 
 def _files(main: click.Group, python: str, metadata: dict[str, str]) -> dict[str, bytes]:
     """`python` already has rsclassify. Without one, the plugin offers to set up."""
-    files = carrying.files_in(Path(__file__).with_name("plugin")) | carrying.engine()
+    files = bundled_files.files_in(Path(__file__).with_name("plugin")) | bundled_files.engine()
     # QGIS reads this with configparser, to which a lone % is an error.
     lines = [f"{key}={value.replace('%', '%%')}" for key, value in (_METADATA | metadata).items()]
     files["metadata.txt"] = "\n".join(["[general]", *lines, ""]).encode()

@@ -17,10 +17,10 @@ from rsclassify.naming.hints import hints
 from rsclassify.output.maps import extents
 from rsclassify.records import FitRecord, MapClass
 from rsclassify.reporting import layout, pictures, spectra
-from rsclassify.reporting.gathering import Picture, Reader
-from rsclassify.reporting.origin import Imagery
+from rsclassify.reporting.page_pixels import Picture, Reader
 from rsclassify.reporting.questions import Questions
 from rsclassify.reporting.separability import separability
+from rsclassify.reporting.source_imagery import Imagery
 from rsclassify.reporting.spectra import Spectra
 
 _REFERENCE_PIXELS, _BLADE_POINTS, _MOST_ITERATIONS = 20_000, 24, 2000

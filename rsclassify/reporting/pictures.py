@@ -11,7 +11,7 @@ from rasterio.io import MemoryFile
 from rsclassify.imagery.bands import Band
 from rsclassify.naming import palette
 from rsclassify.output.geotiff import ungeoreferenced_allowed
-from rsclassify.reporting.gathering import Picture, band_values
+from rsclassify.reporting.page_pixels import Picture, band_values
 
 _BY_ROLE = {
     "True colour": ("red", "green", "blue"),

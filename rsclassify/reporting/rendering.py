@@ -12,10 +12,10 @@ from rsclassify.output.canvas import Canvas, blocks
 from rsclassify.output.maps import model_path
 from rsclassify.records import LegendEntry
 from rsclassify.reporting.contents import Contents, for_spots, work_out
-from rsclassify.reporting.gathering import Reader, Tiles
-from rsclassify.reporting.origin import Imagery
 from rsclassify.reporting.page import page
+from rsclassify.reporting.page_pixels import Reader, Tiles
 from rsclassify.reporting.questions import Questions
+from rsclassify.reporting.source_imagery import Imagery
 from rsclassify.support.messages import printable
 from rsclassify.support.progress import Progress
 

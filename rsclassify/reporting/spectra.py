@@ -11,7 +11,7 @@ from rsclassify.cluster.space import Space, principal_axes
 from rsclassify.cluster.statistics import Order
 from rsclassify.model.parts import Parts
 from rsclassify.records import band_labels
-from rsclassify.reporting.gathering import Pixels
+from rsclassify.reporting.page_pixels import Pixels
 
 _SCATTER_POINTS, _BAND_AXES, _COMPONENTS = 5000, 13, 3
 _MOST_PROFILE_VALUES = 100_000

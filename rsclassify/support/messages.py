@@ -2,9 +2,9 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from rsclassify.errors import InputWarning, without_secrets
+from rsclassify.errors import InputWarning, RsclassifyWarning, without_secrets
 
 
 class Doubt(NamedTuple):
@@ -14,8 +14,14 @@ class Doubt(NamedTuple):
     settled_by: tuple[str, ...]
 
 
-def warn(message: str) -> None:
-    warnings.warn(without_secrets(message), InputWarning, stacklevel=2)
+def warn(
+    code: str, message: str = "", category: type[RsclassifyWarning] = InputWarning, **details: Any
+) -> None:
+    """Give a warning. Its code and details are public: `--json` prints them, and they must last."""
+    code, message = (code, message) if message else ("", code)  # until every caller has a code
+    warning = category(without_secrets(message))
+    warning.code, warning.details = code, details
+    warnings.warn(warning, stacklevel=2)
 
 
 def printable(text: str) -> str:

@@ -15,7 +15,7 @@ from pathlib import Path
 from types import TracebackType
 
 from rsclassify.errors import OutputError
-from rsclassify.support import shell, stages
+from rsclassify.support import shell, staging_folder
 from rsclassify.support.addresses import check_encoding
 
 PathLike = str | os.PathLike[str]
@@ -34,7 +34,7 @@ class Outputs:
         self._inputs = {_identity(Path(path)) for path in inputs} - {None}
         self._claimed: list[Path] = []
         self._stale: list[Path] = []
-        self._stages: dict[Path, stages.Stage] = {}
+        self._stages: dict[Path, staging_folder.Stage] = {}
         self._new_folders: list[Path] = []
 
     def is_input(self, path: Path) -> bool:
@@ -63,8 +63,8 @@ class Outputs:
         with explaining(path):
             self._check(path)
             if not any(other.parent == path.parent for other in self._claimed):
-                stages.remove_abandoned(path.parent)
-                stages.check_writable(path.parent)
+                staging_folder.remove_abandoned(path.parent)
+                staging_folder.check_writable(path.parent)
             _check_free(path)
         self._claimed.append(path)
         self._stale += [file for file in stale if not self.is_input(file)]
@@ -89,7 +89,7 @@ class Outputs:
         """Where to write `path` for now. Sidecars written beside it move with it."""
         if path.parent not in self._stages:
             with explaining(path):
-                self._stages[path.parent] = stages.Stage(path.parent)
+                self._stages[path.parent] = staging_folder.Stage(path.parent)
         return self._stages[path.parent].path / path.name
 
     def write_text(self, path: Path, text: str, encoding: str = "utf-8") -> None:

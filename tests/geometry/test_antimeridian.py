@@ -8,8 +8,8 @@ from shapely.geometry import mapping
 
 import rsclassify
 from rsclassify.errors import InputWarning, OptionError
+from rsclassify.geometry.antimeridian import period_of
 from rsclassify.geometry.grid import Grid
-from rsclassify.geometry.wrapping import period_of
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from tests.imagery.support import noise, open_one, read_all, write_geojson
 from tests.support import write_raster

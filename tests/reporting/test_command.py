@@ -18,7 +18,7 @@ from scipy.spatial.distance import pdist, squareform
 import rsclassify
 from rsclassify.finishing.legends import average_linkage
 from rsclassify.pipeline.naming import reports
-from rsclassify.reporting import gathering, layout
+from rsclassify.reporting import layout, page_pixels
 from tests.support import FIXTURES, read_map, write_raster
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -108,7 +108,7 @@ def test_a_report_with_no_spots_uses_the_tiles_that_made_the_map(
     values[:, :60, :70] = values[1, ::7, ::9] = 0
     scene, made = write_raster(tmp_path / "scene.tif", values, nodata=0), tmp_path / "m.tif"
     with monkeypatch.context() as patch:
-        patch.delattr(gathering, "read_tile")
+        patch.delattr(page_pixels, "read_tile")
         rsclassify.classify(scene, made, classes=3, report=page, spots=0, **KMEANS, **options)
     later = rsclassify.report(made, tmp_path / "later.html", spots=0)
     assert later.read_bytes() == page.read_bytes()

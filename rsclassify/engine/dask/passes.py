@@ -41,7 +41,7 @@ def dask_engine(
             runner = LocalRunner(get, options.threads, plan)
         else:
             require("distributed", "dask", "--scheduler")
-            from rsclassify.engine.dask.remote import remote_runner
+            from rsclassify.engine.dask.distributed_runner import remote_runner
 
             runner = stack.enter_context(remote_runner(scheduler, options, plan, monitor))
         yield DaskEngine(scenes, plan, runner, threads, monitor)

@@ -8,7 +8,7 @@ from rsclassify.finishing.assessing.accuracy import Assessment, assessment
 from rsclassify.finishing.assessing.areas import with_areas
 from rsclassify.finishing.assessing.opening import open_reference
 from rsclassify.finishing.assessing.table import accuracy_csv
-from rsclassify.finishing.work import working_on
+from rsclassify.finishing.map_job import working_on
 from rsclassify.options.base import split
 from rsclassify.options.maps import AssessOptions, MapRunOptions, ReferenceOptions
 from rsclassify.support.messages import listing, warn

@@ -13,11 +13,11 @@ from rasterio.windows import Window
 
 from rsclassify.errors import InputError, OptionError
 from rsclassify.finishing.assessing.reference import Reference, Unlabelled, Value, renamed
+from rsclassify.geometry.antimeridian import bounds_of, laid_on, meets_when_turned
 from rsclassify.geometry.coordinates import apply, total_bounds
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.reprojecting import batches
 from rsclassify.geometry.vectors import field_names, read_traced, vector_files
-from rsclassify.geometry.wrapping import bounds_of, laid_on, meets_when_turned
 from rsclassify.output.canvas import BLOCK
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import count_of, listing, warn

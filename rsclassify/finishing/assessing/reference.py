@@ -15,7 +15,7 @@ from rasterio.windows import Window
 
 from rsclassify.errors import InputError
 from rsclassify.finishing.finished_map import FinishedMap
-from rsclassify.finishing.work import Work
+from rsclassify.finishing.map_job import Work
 from rsclassify.imagery.files.file_scene import FileScene
 from rsclassify.output.canvas import blocks
 from rsclassify.support import limits

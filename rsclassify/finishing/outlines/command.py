@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from rsclassify.engine.plan import MIB
+from rsclassify.finishing.map_job import Work, spare_memory, working_on
 from rsclassify.finishing.outlines.tracing import Tracer, rough_count, strips
-from rsclassify.finishing.work import Work, spare_memory, working_on
 from rsclassify.options.base import split
 from rsclassify.options.maps import MapRunOptions
 from rsclassify.options.writing import FileOptions

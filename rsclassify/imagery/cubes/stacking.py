@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from rsclassify.errors import InputError, OptionError
-from rsclassify.imagery import declaring, matching
+from rsclassify.imagery import band_matching, band_overrides
 from rsclassify.imagery.bands import Band, name_key, numbered_apart, sounds_categorical, with_roles
 from rsclassify.imagery.cubes.arrays import ArrayScene, dates_of, stacked
 from rsclassify.imagery.cubes.cube import Cube
@@ -33,8 +33,8 @@ def array_scenes(
                 f"{flag_of(name)} is for files; in an array, mask pixels or set them to NaN"
             )
     found = [scene for item in items for scene in _scenes_of(item, options.scenes)]
-    declaring.warn_unless_settled((d for scene in found for d in scene.doubts), options)
-    pairs = zip(found, declaring.factors_of(options, len(found)), strict=True)
+    band_overrides.warn_unless_settled((d for scene in found for d in scene.doubts), options)
+    pairs = zip(found, band_overrides.factors_of(options, len(found)), strict=True)
     found = [_scaled(scene, factors, options.raw_values) for scene, factors in pairs]
     names = numbered_apart([scene.name.removeprefix("the ") for scene in found])
     named = [replace(scene, name=name) for scene, name in zip(found, names, strict=True)]
@@ -69,7 +69,7 @@ def _scenes_of(item: Any, by_date: bool) -> list[ArrayScene]:
     return [scene]
 
 
-def _scaled(scene: ArrayScene, factors: declaring.Factors, raw: bool) -> ArrayScene:
+def _scaled(scene: ArrayScene, factors: band_overrides.Factors, raw: bool) -> ArrayScene:
     bands = [replace(band, scale=1.0, offset=0.0) if raw else band for band in scene.bands]
     bands = [factors.on(band, scene.dtype, scene.name) for band in bands]
     return replace(scene, bands=tuple(bands), doubts=())
@@ -97,11 +97,11 @@ def _with_roles(scene: ArrayScene, options: InputOptions) -> ArrayScene:
         for place, date in enumerate(dates_of(scene)):
             runs[date].append(place)
         yield [run for date, run in runs.items() if date is not None]
-        for items in declaring.listed_bands(options):
+        for items in band_overrides.listed_bands(options):
             with suppress(OptionError):  # as when --bands names the roles
                 yield [[index for band in items for index in _indexes(band, bands)]]
 
-    declared, note = declaring.with_declared_roles(
+    declared, note = band_overrides.with_declared_roles(
         bands, options.roles, lambda item: _indexes(item, bands), orders(), scene.name
     )
     return replace(scene, bands=tuple(declared), notes=(*scene.notes, note))
@@ -122,7 +122,7 @@ def _narrowed(
         scene = _made_of(scene, bands, places, options.fill)
     elif not wanted:
         return scene
-    elif match := matching.find(bands, wanted):
+    elif match := band_matching.find(bands, wanted):
         return _made_of(scene, bands, match.places, options.fill)
     else:
         if (spare := len(scene.bands) - len(wanted)) > 0:
@@ -131,7 +131,7 @@ def _narrowed(
             scene = _without(scene, empty) if len(empty) == spare else scene
         scene = _with_fill(scene, options.fill)
     if wanted:
-        matching.check_order(scene.bands, wanted, scene.name)
+        band_matching.check_order(scene.bands, wanted, scene.name)
     return scene
 
 
@@ -173,8 +173,8 @@ def _fill(options: InputOptions) -> list[float]:
 def _with_fill(scene: ArrayScene, value: float | None) -> ArrayScene:
     if value is None:
         return scene
-    fills = declaring.fills(value, dates_of(scene))
-    note = declaring.fill_note(fills, [scene.dtype] * len(fills), scene.name)
+    fills = band_overrides.fills(value, dates_of(scene))
+    note = band_overrides.fill_note(fills, [scene.dtype] * len(fills), scene.name)
     missing = [[*own, *filter(None, [f])] for own, f in zip(scene.missing, fills, strict=True)]
     return replace(scene, missing=missing, notes=(*scene.notes, *note))
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from rsclassify.errors import InputError
-from rsclassify.imagery import matching
+from rsclassify.imagery import band_matching
 from rsclassify.imagery.cubes.arrays import ArrayScene, dates_of
 from rsclassify.imagery.cubes.cube import Cube
 from rsclassify.imagery.cubes.stacking import array_scenes, taking
-from rsclassify.imagery.dates import census
-from rsclassify.imagery.dates.dating import date_in
+from rsclassify.imagery.dates import clear_ground
+from rsclassify.imagery.dates.acquisition_dates import date_in
 from rsclassify.imagery.dates.series import Request
 from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.mosaic import lazy_mosaic, union_grid
@@ -48,8 +48,8 @@ def check_array_gaps(stack: ArrayScene) -> None:
     dated = all(date_in(stack.bands[run[0]].name) for run in runs)
     if len(runs) > 1 and (dated or (len(kinds) == 1 and len(runs[0]) > 1)):
         with suppress(*[Exception] * stack.is_lazy):  # it may run only on the user's cluster
-            if census.has_gaps(stack):
-                census.warn_of_gaps([taking(stack, run) for run in runs], range(len(runs)))
+            if clear_ground.has_gaps(stack):
+                clear_ground.warn_of_gaps([taking(stack, run) for run in runs], range(len(runs)))
 
 
 def _steps(item: Any) -> list[ArrayScene]:
@@ -67,7 +67,7 @@ def _steps(item: Any) -> list[ArrayScene]:
 
 def _with_bands_of(first: ArrayScene, step: ArrayScene) -> ArrayScene:
     wanted = [band.for_model() for band in first.bands]
-    places = matching.by_name(step.bands, wanted) or matching.by_role(step.bands, wanted)
+    places = band_matching.by_name(step.bands, wanted) or band_matching.by_role(step.bands, wanted)
     clash = any(band.named for band in step.bands) and any(band.name for band in wanted)
     if not places and (clash or len(step.bands) != len(wanted)):
         ours, theirs = (listing(band.name for band in s.bands) for s in (step, first))

@@ -12,19 +12,19 @@ import numpy as np
 from rsclassify.errors import InputError, InputWarning, RsclassifyError
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.placement import Placement, window_within
-from rsclassify.imagery import declaring
-from rsclassify.imagery.agreeing import agree, scene_names
-from rsclassify.imagery.dates import census
+from rsclassify.imagery import band_overrides
+from rsclassify.imagery.common_bands import agree, scene_names
+from rsclassify.imagery.dates import clear_ground
 from rsclassify.imagery.dates.granules import granules, paired, refuse_masks
 from rsclassify.imagery.dates.series import Request
 from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.inventory import Inventory
-from rsclassify.imagery.files.planning import ScenePlan
+from rsclassify.imagery.files.scene_plan import ScenePlan
 from rsclassify.imagery.inputs import input_inventory
-from rsclassify.imagery.masking import UserMask, check_together
 from rsclassify.imagery.mosaic import check_units, cut_to, mosaic, union_grid
 from rsclassify.imagery.scene import Scene
+from rsclassify.imagery.user_masks import UserMask, check_together
 from rsclassify.options.reading import InputOptions
 from rsclassify.support.addresses import expand
 from rsclassify.support.gdal_cache import gdal_cache
@@ -59,11 +59,13 @@ def check_gaps(stack: Scene, inventories: Sequence[Inventory], options: InputOpt
         dated = all(part.date for group in groups for _, part in group)
         kinds = {tuple(c.band.name for _, part in group for c in part.channels) for group in groups}
         alike = len(kinds) == 1 and (len(min(kinds)) > 1 or inventories[0].channels[0].band.named)
-        if len(groups) < 2 or not (dated or alike) or not census.has_gaps(stack):
+        if len(groups) < 2 or not (dated or alike) or not clear_ground.has_gaps(stack):
             return
         with ignoring(InputWarning):  # they were given for the stack
             dates, _ = _dates(inventories, groups, options, Request(options, None, None), None)
-        census.warn_of_gaps([opened.enter_context(closing(d)) for d in dates.values()], [*dates])
+        clear_ground.warn_of_gaps(
+            [opened.enter_context(closing(d)) for d in dates.values()], [*dates]
+        )
 
 
 def _dates(
@@ -75,7 +77,7 @@ def _dates(
 ) -> tuple[dict[int, Scene], Timeline]:
     """A scene for each time, all on one grid."""
     area = None if options.aoi is None else AreaOfInterest(options.aoi)
-    factors = declaring.factors_of(options, len(inventories))
+    factors = band_overrides.factors_of(options, len(inventories))
     firsts = [group[0][1] for group in groups]
     timeline = Timeline([first.date for first in firsts], [first.name for first in firsts])
     # Granules keep their own pixels until they are joined.

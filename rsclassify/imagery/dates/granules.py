@@ -10,7 +10,12 @@ from typing import Any
 
 from rsclassify.errors import InputError
 from rsclassify.imagery.bands import INDICES, band_token, role_of_name, sounds_categorical
-from rsclassify.imagery.dates.dating import date_in, dates_of_addresses, set_dates, without_date
+from rsclassify.imagery.dates.acquisition_dates import (
+    date_in,
+    dates_of_addresses,
+    set_dates,
+    without_date,
+)
 from rsclassify.imagery.files.inventory import Channel, Inventory
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import count_of

@@ -7,10 +7,10 @@ from typing import Any
 from rasterio.windows import Window
 
 from rsclassify.errors import InputError, ModelError, OptionError
-from rsclassify.imagery import matching
+from rsclassify.imagery import band_matching
 from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.imagery.dates.blocks import SharedBlocks
-from rsclassify.imagery.dates.census import Census, is_lazy
+from rsclassify.imagery.dates.clear_ground import Census, is_lazy
 from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.dates.treatment import Treatment
 from rsclassify.imagery.derived.scene import DerivedScene, derived_array
@@ -108,7 +108,7 @@ class Request:
                 f"{limits.BANDS:,}; choose fewer with --bands, or use --dates median"
             )
         if self._wanted and not self.bands:
-            matching.check_order(step.bands, self._wanted, f"--dates {self.treatment}")
+            band_matching.check_order(step.bands, self._wanted, f"--dates {self.treatment}")
 
 
 def _summary(series: Series, about: str, gaps: float | None) -> str:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from rsclassify.errors import InputError, OptionError
-from rsclassify.imagery import matching
+from rsclassify.imagery import band_matching
 from rsclassify.imagery.bands import DATE, INDICES, Band, name_key, numbered_apart
 from rsclassify.imagery.validity import Pixels
 from rsclassify.records import ModelBand
@@ -64,7 +64,7 @@ def _with_roles_of(
 ) -> Sequence[Band]:
     """Where --roles was given for fitting, the model's other bands tell what these are."""
     plain, unusual = [b for b in wanted if b.role not in INDICES], {*(spare or ())}
-    match = matching.find(bands, plain, None if spare is None else unusual) if plain else None
+    match = band_matching.find(bands, plain, None if spare is None else unusual) if plain else None
     places = match.places if match else [p for p in range(len(bands)) if p not in unusual]
     if len(places) != len(plain):
         return bands

@@ -12,11 +12,11 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from rsclassify.errors import InputError, OptionError
+from rsclassify.geometry.antimeridian import bounds_of, period_of, turns_of
 from rsclassify.geometry.coordinates import apply
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.reprojecting import batches
 from rsclassify.geometry.vectors import read_features, vector_files
-from rsclassify.geometry.wrapping import bounds_of, period_of, turns_of
 from rsclassify.imagery.validity import OUTSIDE
 from rsclassify.support.addresses import label_of
 from rsclassify.support.staging import PathLike

@@ -16,12 +16,12 @@ from rasterio.io import DatasetReader
 from rsclassify.errors import InputError
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.files.formats import retrying
-from rsclassify.imagery.files.formats.foreign import check_name, current_guard
 from rsclassify.imagery.files.formats.layouts import UNFLIPPED, layout_of
 from rsclassify.imagery.files.formats.modis import refuse_hdf4
 from rsclassify.imagery.files.formats.remote import STORE, Downloaded
+from rsclassify.imagery.files.formats.turned_cube import Layout, View
+from rsclassify.imagery.files.formats.untrusted import check_name, current_guard
 from rsclassify.imagery.files.formats.variables import DRIVERS
-from rsclassify.imagery.files.formats.view import Layout, View
 from rsclassify.imagery.files.handles import POOL, aside, gdal_environment, users_settings
 from rsclassify.imagery.files.truncation import check_complete
 from rsclassify.support.addresses import (

@@ -16,7 +16,7 @@ from rsclassify.imagery.bands import (
     with_roles,
 )
 from rsclassify.imagery.files.inventory import Channel, Inventory
-from rsclassify.imagery.products.loose import set_aside
+from rsclassify.imagery.products.loose_files import set_aside
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import listing, warn
 

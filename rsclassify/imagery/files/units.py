@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from rsclassify.imagery.band_overrides import Factors
 from rsclassify.imagery.bands import INDICES
-from rsclassify.imagery.declaring import Factors
 from rsclassify.imagery.files.inventory import Channel, Inventory
 from rsclassify.imagery.files.selection import band_names
 from rsclassify.records import ModelBand

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rsclassify.errors import InputError
-from rsclassify.imagery import matching
+from rsclassify.imagery import band_matching
 from rsclassify.imagery.bands import DATE, Band, with_roles
 from rsclassify.imagery.cubes.arrays import ArrayScene, dates_of, stacked
 from rsclassify.imagery.cubes.cube import Cube
@@ -37,7 +37,7 @@ def _like(piece: ArrayScene, first: ArrayScene, number: int) -> ArrayScene:
     """With the first piece's bands, in their order and under their names."""
     own, theirs = _undated(piece), _undated(first)
     wanted = [band.for_model() for band in theirs]
-    places = matching.by_name(own, wanted) or matching.by_role(own, wanted)
+    places = band_matching.by_name(own, wanted) or band_matching.by_role(own, wanted)
     clash = any(a.named and b.named for a, b in zip(own, theirs, strict=False))
     if not places and (clash or len(own) != len(theirs)):
         ours, others = (listing(band.name for band in scene.bands) for scene in (piece, first))

@@ -10,7 +10,7 @@ from rsclassify.geometry.coordinates import apply
 from rsclassify.geometry.placement import lattice
 from rsclassify.imagery.bands import band_token, role_of_name
 from rsclassify.imagery.files.inventory import Inventory
-from rsclassify.imagery.products.parts import part_of
+from rsclassify.imagery.products.file_names import part_of
 
 #: Bands of other pixel sizes cover the same ground to within this share of its side.
 _SLACK = 0.02

@@ -10,10 +10,10 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from rsclassify.errors import InputError
+from rsclassify.geometry.antimeridian import period_of
 from rsclassify.geometry.coordinates import apply, crs_name
 from rsclassify.geometry.grid import Grid, compose
 from rsclassify.geometry.placement import Placement, lattice, same_pixels
-from rsclassify.geometry.wrapping import period_of
 from rsclassify.imagery.files.alignment import pixel_sides, resized
 from rsclassify.imagery.scene import Scene
 from rsclassify.support.messages import listing, warn

@@ -12,7 +12,7 @@ from typing import IO
 from xml.etree import ElementTree
 
 from rsclassify.errors import InputError
-from rsclassify.imagery.files.describing import channels_of
+from rsclassify.imagery.files.file_inventory import channels_of
 from rsclassify.imagery.files.inventory import Channel
 from rsclassify.imagery.files.raster_file import RasterFile
 from rsclassify.support import limits

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from rsclassify.imagery import sensors
 from rsclassify.imagery.files.inventory import Channel
 from rsclassify.imagery.products import landsat, sentinel2
-from rsclassify.imagery.products.parts import LANDSAT_ID, Part
+from rsclassify.imagery.products.file_names import LANDSAT_ID, Part
 from rsclassify.imagery.products.scaling import Calibrate, browser, fixed
 from rsclassify.imagery.sensors import Sensor, sensor_of_bands
 

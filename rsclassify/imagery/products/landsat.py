@@ -5,9 +5,9 @@ import re
 from pathlib import PurePosixPath
 
 from rsclassify.imagery.files.inventory import Channel, Inventory
+from rsclassify.imagery.products.file_names import LANDSAT_ID, plain
 from rsclassify.imagery.products.folder import Folder, parsing
 from rsclassify.imagery.products.mtl import Mtl, parse_mtl
-from rsclassify.imagery.products.parts import LANDSAT_ID, plain
 from rsclassify.imagery.products.scaling import Origin
 
 METADATA = re.compile(r"(?<![a-z0-9])MTL(?![a-z0-9])[^/]*(?<!\.aux)\.(txt|xml|json)$", re.I)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rsclassify.imagery.files.inventory import Channel, Inventory
+from rsclassify.imagery.products.file_names import Part
 from rsclassify.imagery.products.folder import Folder
-from rsclassify.imagery.products.parts import Part
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,12 @@ import numpy as np
 from rsclassify.errors import InputError
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.bands import Band
-from rsclassify.imagery.files.describing import channels_of
+from rsclassify.imagery.files.file_inventory import channels_of
 from rsclassify.imagery.files.formats.retrying import without_sidecars
 from rsclassify.imagery.files.inventory import Channel
 from rsclassify.imagery.files.raster_file import RasterFile
+from rsclassify.imagery.products.file_names import Part, part_of
 from rsclassify.imagery.products.folder import RASTERS
-from rsclassify.imagery.products.parts import Part, part_of
 from rsclassify.imagery.stac.documents import Item
 from rsclassify.support.addresses import is_remote, label_of, local_file
 

@@ -15,8 +15,8 @@ from urllib.parse import unquote, urljoin, urlsplit
 from urllib.request import Request, url2pathname, urlopen
 
 from rsclassify.errors import InputError
-from rsclassify.imagery.files.formats.foreign import check_name, current_guard
 from rsclassify.imagery.files.formats.retrying import persisting, remedy_for
+from rsclassify.imagery.files.formats.untrusted import check_name, current_guard
 from rsclassify.imagery.files.handles import gdal_settings
 from rsclassify.imagery.products import landsat
 from rsclassify.support import limits

@@ -10,7 +10,7 @@ import numpy as np
 
 from rsclassify.errors import InputError, InputWarning, ModelError, OptionError
 from rsclassify.model import file as model_file
-from rsclassify.model.checking import Damage
+from rsclassify.model.json_values import Damage
 from rsclassify.model.parts import Parts
 from rsclassify.output.signatures import arcgis, centres, exported, grass
 from rsclassify.output.signatures.imported import from_centres, to_parts

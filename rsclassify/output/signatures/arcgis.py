@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from rsclassify.model.checking import require
+from rsclassify.model.json_values import require
 from rsclassify.output.signatures.exported import figures, words
 from rsclassify.output.signatures.imported import Signature, numbers, whole
 

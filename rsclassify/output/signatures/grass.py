@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsclassify.model.checking import require
+from rsclassify.model.json_values import require
 from rsclassify.naming import palette
 from rsclassify.output.signatures.exported import figures, words
 from rsclassify.output.signatures.imported import Signature, numbers, whole

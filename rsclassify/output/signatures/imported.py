@@ -12,7 +12,7 @@ from rsclassify.cluster.gaussian import regularised
 from rsclassify.cluster.signatures import Signatures
 from rsclassify.cluster.space import Space
 from rsclassify.errors import InputWarning
-from rsclassify.model.checking import Damage, require
+from rsclassify.model.json_values import Damage, require
 from rsclassify.model.parts import Parts
 from rsclassify.naming import palette
 from rsclassify.records import LegendEntry, ModelBand, default_name

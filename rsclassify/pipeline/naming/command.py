@@ -19,8 +19,8 @@ from rsclassify.output.maps import claim_page
 from rsclassify.output.points import PointFile
 from rsclassify.pipeline import fit_options
 from rsclassify.pipeline.job import started
-from rsclassify.pipeline.naming.asking import Inquiry, pick, questions_of
-from rsclassify.pipeline.naming.gathering import ExampleFiles
+from rsclassify.pipeline.naming.example_pixels import ExampleFiles
+from rsclassify.pipeline.naming.page_questions import Inquiry, pick, questions_of
 from rsclassify.pipeline.naming.spotting import Spot, Spots, Within, spot_at
 from rsclassify.reporting.rendering import spots_page
 from rsclassify.support.progress import Monitor, Progress

@@ -20,9 +20,9 @@ from rsclassify.errors import (
 )
 from rsclassify.finishing.assessing.command import assess
 from rsclassify.finishing.finished_map import FinishedMap, open_map
-from rsclassify.finishing.work import Work, working_on
+from rsclassify.finishing.map_job import Work, working_on
 from rsclassify.geometry.grid import Grid
-from rsclassify.imagery.files.formats.foreign import Guard
+from rsclassify.imagery.files.formats.untrusted import Guard
 from rsclassify.imagery.opening import opened
 from rsclassify.model.parts import Parts
 from rsclassify.options.base import names, split
@@ -35,12 +35,12 @@ from rsclassify.output.maps import claim_page
 from rsclassify.pipeline import fit_options
 from rsclassify.pipeline.destinations import Destination
 from rsclassify.pipeline.job import Job, started
-from rsclassify.pipeline.naming.asking import Inquiry, pick, questions_of
-from rsclassify.pipeline.naming.gathering import ExampleFiles
-from rsclassify.reporting import origin
+from rsclassify.pipeline.naming.example_pixels import ExampleFiles
+from rsclassify.pipeline.naming.page_questions import Inquiry, pick, questions_of
+from rsclassify.reporting import source_imagery
 from rsclassify.reporting.accuracy import accuracy_card
 from rsclassify.reporting.contents import Contents
-from rsclassify.reporting.gathering import READING
+from rsclassify.reporting.page_pixels import READING
 from rsclassify.reporting.questions import Questions
 from rsclassify.reporting.rendering import contents_of, map_page
 from rsclassify.support.addresses import label_of
@@ -104,7 +104,9 @@ def write_report(
             finished = work.map
 
             def inquiry() -> Inquiry:
-                inputs, reading = origin.whole_input(given, finished.source, finished.parts, guard)
+                inputs, reading = source_imagery.whole_input(
+                    given, finished.source, finished.parts, guard
+                )
                 return Inquiry(inputs, reading, _features_of(finished.parts), examples)
 
             watch = nullcontext if given else guard.watching
@@ -152,7 +154,9 @@ def write_reports(
             questions, notes = _asked(new, lambda: inquiry, wanted.spots, running, monitor)
             threads = running.threads or cores()
             kept = partial(tiles, number) if at_hand else None
-            contents = contents_of(new, origin.Imagery(scene), questions, threads, monitor, kept)
+            contents = contents_of(
+                new, source_imagery.Imagery(scene), questions, threads, monitor, kept
+            )
             outputs.write_text(destination.report, map_page(new, contents, notes, scene.paths))
 
 
@@ -217,7 +221,7 @@ def _questions(
         # Opened anew, as the page's command will: a model may have chosen other bands.
         with watch():
             scenes = stack.enter_context(opened(inquiry.inputs, inquiry.reading))
-        if not origin.same_pixels(scenes[0].grid, finished.grid):
+        if not source_imagery.same_pixels(scenes[0].grid, finished.grid):
             raise InputError(
                 f"{scenes[0].name} is not on the map's grid; drop --spots, or use spots --report"
             )
@@ -236,9 +240,9 @@ def _with_any_imagery(
     known = finished.source, finished.grid, finished.parts, guard
     try:
         imagery = (
-            origin.recorded_imagery(*known)
+            source_imagery.recorded_imagery(*known)
             if given is None
-            else origin.given_imagery(given, *known)
+            else source_imagery.given_imagery(given, *known)
         )
         guard.opened |= dict.fromkeys(imagery.scene.paths)
         with closing(imagery.scene):

@@ -16,7 +16,7 @@ import rasterio
 
 import rsclassify
 from rsclassify import InputError, OptionError, RsclassifyError
-from rsclassify.engine.dask import remote
+from rsclassify.engine.dask import distributed_runner
 from rsclassify.engine.dask.local_cluster import local_cluster, start_worker, stop_worker
 from rsclassify.options.base import flag_of
 from tests.support import COMMAND, read_map
@@ -114,7 +114,7 @@ def test_workers_keep_their_tiles_and_send_few_results_at_a_time(
 def test_tiles_that_workers_have_no_room_for_are_read_again(
     cluster, client, landscape, on_threads, monkeypatch
 ):
-    monkeypatch.setattr(remote, "_WORKER_PROGRAM", 2**30 - 200_000)
+    monkeypatch.setattr(distributed_runner, "_WORKER_PROGRAM", 2**30 - 200_000)
     kept = []
 
     def watch(*_):
@@ -172,7 +172,7 @@ def test_any_failure_on_a_worker_is_one_line(client):
 
 
 def test_workers_with_another_version_are_refused(client, landscape, monkeypatch):
-    monkeypatch.setattr(remote, "__version__", "99")
+    monkeypatch.setattr(distributed_runner, "__version__", "99")
     with pytest.raises(RsclassifyError, match="install 99 on every worker"):
         rsclassify.fit(landscape, scheduler=client)
 
@@ -206,7 +206,7 @@ def test_a_worker_killed_in_the_middle_of_a_fit_changes_nothing(
 
 
 def test_a_closed_port_is_reported(run, landscape, tmp_path, monkeypatch):
-    monkeypatch.setattr(remote, "CONNECTING", 0.3)
+    monkeypatch.setattr(distributed_runner, "CONNECTING", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # ours, and not listening
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -223,13 +223,13 @@ def test_what_is_no_address_is_refused(landscape, address):
 
 
 def test_a_cluster_with_no_workers_is_not_waited_on_for_ever(landscape, monkeypatch):
-    monkeypatch.setattr(remote, "PATIENCE", 0.3)
+    monkeypatch.setattr(distributed_runner, "PATIENCE", 0.3)
     with local_cluster(0) as empty, pytest.raises(RsclassifyError, match="has had no workers"):
         rsclassify.fit(landscape, scheduler=empty)
 
 
 def test_a_lost_scheduler_is_reported(landscape, tmp_path, monkeypatch):
-    monkeypatch.setattr(remote, "CONNECTING", 1)
+    monkeypatch.setattr(distributed_runner, "CONNECTING", 1)
     with local_cluster(1) as doomed, pytest.raises(RsclassifyError, match="lost the Dask sched"):
         rsclassify.fit(
             landscape,

@@ -8,7 +8,7 @@ import rasterio
 
 import rsclassify
 from rsclassify.errors import InputError, InputWarning, OptionError
-from rsclassify.imagery.dates.dating import date_in, dates_of_addresses
+from rsclassify.imagery.dates.acquisition_dates import date_in, dates_of_addresses
 from tests.imagery.dates.support import DAYS, MODES, check, cloudy, expected, write_dates
 from tests.imagery.support import LEFT, TOP, names, notes, open_one, pixels_of
 from tests.support import write_raster

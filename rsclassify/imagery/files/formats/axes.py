@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from rasterio.windows import Window
 
-from rsclassify.imagery.files.formats.view import Axes
+from rsclassify.imagery.files.formats.turned_cube import Axes
 
 _KINDS = {
     "Y": r"y|y_?dim|n?rows?|n?lines?|lat(itude)?|rlat|northing|(down|along)_?track|south_north"

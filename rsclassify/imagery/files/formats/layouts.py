@@ -22,8 +22,8 @@ from rsclassify.imagery.files.formats.axes import (
     kind_of,
     with_bands_on,
 )
+from rsclassify.imagery.files.formats.turned_cube import AS_SHOWN, Axes, Layout
 from rsclassify.imagery.files.formats.variables import DRIVERS, Variable
-from rsclassify.imagery.files.formats.view import AS_SHOWN, Axes, Layout
 
 #: A layout counts rows as they are stored.
 UNFLIPPED = {"GDAL_NETCDF_BOTTOMUP": "NO"}

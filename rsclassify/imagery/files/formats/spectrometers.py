@@ -8,8 +8,8 @@ from rasterio.crs import CRS
 from rasterio.errors import CRSError
 from rasterio.transform import Affine, from_origin
 
+from rsclassify.imagery.files.formats.turned_cube import Layout
 from rsclassify.imagery.files.formats.variables import Variable
-from rsclassify.imagery.files.formats.view import Layout
 from rsclassify.support.messages import warn
 
 _NEON = re.compile(r"(^|/)Reflectance/Reflectance_Data$")

@@ -13,8 +13,8 @@ from qgis.PyQt.QtCore import Qt
 from . import points, project
 from .messages import Messages
 from .project import Layer
-from .running import Runner
 from .stepper import Stepper
+from .tasks import Runner
 
 
 class Page(widgets.QWidget):

@@ -10,10 +10,10 @@ from qgis.PyQt import QtWidgets as widgets
 from qgis.PyQt.QtCore import QTimer
 
 from . import project
-from .checking import Checking
+from .check_page import Checking
 from .messages import Messages
-from .naming import Naming
-from .running import Runner
+from .naming_page import Naming
+from .tasks import Runner
 
 _SCOPE = "rsclassify"
 

@@ -12,7 +12,7 @@ from qgis.PyQt import QtWidgets as widgets
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
-from . import pointing, points
+from . import canvas_tools, points
 from .covers import CoverList
 from .messages import Messages
 from .project import Layer, moved, project
@@ -28,7 +28,7 @@ class Stepper(widgets.QWidget):
     def __init__(self, canvas: gui.QgsMapCanvas, messages: Messages, noun: str) -> None:
         super().__init__()
         self._canvas, self._messages, self._noun = canvas, messages, noun
-        self._ring = pointing.Ring(canvas)
+        self._ring = canvas_tools.Ring(canvas)
         self._layer_id = self._raster_id = ""
         self._offered: Sequence[str] = ()
         self._colors: dict[str, QColor] = {}
@@ -121,7 +121,7 @@ class Stepper(widgets.QWidget):
     def pick(self, where: core.QgsPointXY) -> None:
         """The point at this place on the canvas, or else a new one."""
         self._read()
-        here, reach = pointing.crs_of(self._canvas), _NEAR * self._canvas.mapUnitsPerPixel()
+        here, reach = canvas_tools.crs_of(self._canvas), _NEAR * self._canvas.mapUnitsPerPixel()
         box = core.QgsRectangle(where, where).buffered(reach)
         request = core.QgsFeatureRequest(moved(box, here, self.layer.crs()))
         self._point = next((f.id() for f in self.layer.getFeatures(request)), None)
@@ -135,7 +135,7 @@ class Stepper(widgets.QWidget):
         self._show()
         if (where := self._place()) is not None:
             self.asked.emit()
-            pointing.go_to(self._canvas, where, project().mapLayer(self._raster_id))
+            canvas_tools.go_to(self._canvas, where, project().mapLayer(self._raster_id))
         self.covers.setFocus()
 
     def _step(self, by: int) -> None:
@@ -222,7 +222,7 @@ class Stepper(widgets.QWidget):
         if self.layer is None:
             return None
         where = self._clicked if self._point is None else points.place(self.layer, self._point)
-        crs = pointing.crs_of(self._canvas)
+        crs = canvas_tools.crs_of(self._canvas)
         return None if where is None else moved(where, self.layer.crs(), crs)
 
     def _put_ring(self) -> None:

@@ -10,14 +10,14 @@ from rsclassify.imagery.bands import (
     sounds_categorical,
 )
 from rsclassify.imagery.files.inventory import Channel, Inventory
-from rsclassify.imagery.products.assembling import sensor_band, with_stack_facts
+from rsclassify.imagery.products.band_files import best_layers
+from rsclassify.imagery.products.file_names import part_of, plain
 from rsclassify.imagery.products.kinds import INFORMAL, KINDS, Kind, kind_of_bands, marked
-from rsclassify.imagery.products.parts import part_of, plain
+from rsclassify.imagery.products.product_inventory import sensor_band, with_stack_facts
 from rsclassify.imagery.products.quality import decoded
-from rsclassify.imagery.products.sorting import best_layers
 from rsclassify.imagery.sensors import Sensor
 from rsclassify.imagery.stac.assets import Asset, raster_assets
-from rsclassify.imagery.stac.calibrating import calibrate
+from rsclassify.imagery.stac.calibration import calibrate
 from rsclassify.imagery.stac.documents import Item
 from rsclassify.support.addresses import local_file
 from rsclassify.support.messages import listing

@@ -13,11 +13,11 @@ import rsclassify
 import rsclassify.xarray
 from rsclassify.errors import InputError, InputWarning, OptionError
 from rsclassify.geometry.grid import Grid
-from rsclassify.imagery.files.formats.foreign import Guard
+from rsclassify.imagery.files.formats.untrusted import Guard
 from rsclassify.imagery.opening import opened
 from rsclassify.options.reading import InputOptions
 from rsclassify.output import provenance
-from rsclassify.reporting.origin import given_imagery, recorded_imagery
+from rsclassify.reporting.source_imagery import given_imagery, recorded_imagery
 from tests.imagery.support import noise, open_one, open_scenes, pixels_of, read_all
 from tests.support import read_map, write_raster
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.products import landsat, sentinel2
+from rsclassify.imagery.products.file_names import LANDSAT_ID, part_of, plain
 from rsclassify.imagery.products.folder import Folder
 from rsclassify.imagery.products.kinds import Kind
-from rsclassify.imagery.products.parts import LANDSAT_ID, part_of, plain
 from rsclassify.imagery.products.scaling import Origin, is_converted
 from rsclassify.imagery.stac.assets import Asset
 from rsclassify.imagery.stac.documents import Item, fetched

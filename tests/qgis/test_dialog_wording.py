@@ -3,7 +3,7 @@
 import pytest
 
 from rsclassify.cli import main
-from rsclassify.qgis.hosting import qgis_host
+from rsclassify.qgis.dialog_wording import qgis_host
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from rsclassify.imagery.bands import Band
 from rsclassify.output.canvas import Canvas, blocks
 from rsclassify.records import LegendEntry
 from rsclassify.reporting.layout import Sheet
-from rsclassify.reporting.origin import Imagery
+from rsclassify.reporting.source_imagery import Imagery
 from rsclassify.support.progress import Progress
 
 _SAMPLE_VALUES, _MOST_EACH, _FEWEST_EACH = 2_000_000, 20_000, 8

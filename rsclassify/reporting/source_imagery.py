@@ -12,7 +12,7 @@ import numpy as np
 
 from rsclassify.errors import InputError, InputWarning, RsclassifyError
 from rsclassify.geometry.grid import Grid, compose
-from rsclassify.imagery.files.formats.foreign import Guard, check_name
+from rsclassify.imagery.files.formats.untrusted import Guard, check_name
 from rsclassify.imagery.opening import open_on_grid, open_scenes
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from rsclassify.errors import InputError
-from rsclassify.imagery import matching
+from rsclassify.imagery import band_matching
 from rsclassify.imagery.bands import numbered_apart
 from rsclassify.imagery.files import selection
 from rsclassify.imagery.files.inventory import Channel, Inventory
-from rsclassify.imagery.files.planning import ScenePlan
+from rsclassify.imagery.files.scene_plan import ScenePlan
 from rsclassify.imagery.probing import empty_in_all
 from rsclassify.options.reading import InputOptions
 from rsclassify.records import ModelBand
@@ -66,15 +66,15 @@ def _same_bands(scene: ScenePlan, first: list[Channel], by_position: bool) -> li
         scene.chosen if by_position else scene.offered,
     )
     spare = (place for place, channel in enumerate(among) if not channel.default)
-    places = matching.by_name([c.band for c in among], wanted, spare)
-    if places and matching.roles_agree((among[place].band for place in places), wanted):
+    places = band_matching.by_name([c.band for c in among], wanted, spare)
+    if places and band_matching.roles_agree((among[place].band for place in places), wanted):
         return [among[place] for place in places]
     if len(bands := [c.band for c in scene.chosen]) != len(wanted):
         return None
-    if places := matching.by_role(bands, wanted):
+    if places := band_matching.by_role(bands, wanted):
         return [scene.chosen[place] for place in places]
     clash = not by_position and any(a.named and b.name for a, b in zip(bands, wanted, strict=True))
-    return scene.chosen if matching.roles_agree(bands, wanted) and not clash else None
+    return scene.chosen if band_matching.roles_agree(bands, wanted) and not clash else None
 
 
 def scene_names(inventories: Sequence[Inventory]) -> list[str]:

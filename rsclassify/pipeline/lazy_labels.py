@@ -13,7 +13,7 @@ from rsclassify.imagery.cubes.arrays import ArrayScene, in_blocks, with_halo
 from rsclassify.imagery.validity import Missing
 from rsclassify.model.parts import Parts
 from rsclassify.options.writing import MapOptions
-from rsclassify.pipeline.deriving import derived_tile
+from rsclassify.pipeline.feature_tiles import derived_tile
 from rsclassify.pipeline.labelling import Labeller
 from rsclassify.pipeline.styling import needs_pixels, restyled
 

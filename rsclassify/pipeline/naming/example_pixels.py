@@ -24,7 +24,7 @@ from rsclassify.model.parts import Parts
 from rsclassify.naming.examples import Examples
 from rsclassify.options.naming import ExampleOptions
 from rsclassify.output.canvas import BLOCK
-from rsclassify.pipeline.deriving import derived_tile
+from rsclassify.pipeline.feature_tiles import derived_tile
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.labelling import Labeller
 from rsclassify.support.messages import count_of, listing

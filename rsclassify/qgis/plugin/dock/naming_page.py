@@ -9,10 +9,10 @@ from qgis import core
 from qgis.PyQt import QtWidgets as widgets
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 
-from . import maps, pointing, points, project
+from . import canvas_tools, maps, points, project
 from .page import Page, row
 from .project import Layer, Problem
-from .running import Results
+from .tasks import Results
 
 _FIRST_SPOTS, _MORE_SPOTS = 24, 12
 
@@ -33,7 +33,7 @@ class Naming(Page):
         self.form.addRow("Imagery", row(self.rasters, self._stack))
         self.form.addRow("Answers", self.answers)
         self.count.setValue(_FIRST_SPOTS)
-        self.tool = pointing.ClickTool(self.canvas)
+        self.tool = canvas_tools.ClickTool(self.canvas)
         self.tool.clicked.connect(lambda at: self.messages.guarded(lambda: self._pick(at))())
         self._point = widgets.QPushButton("Click the map to add or correct", checkable=True)
         self._point.setIcon(core.QgsApplication.getThemeIcon("/mActionCapturePoint.svg"))
@@ -83,8 +83,8 @@ class Naming(Page):
             self.messages.say("done", "those pixels will be left out of the next map")
         elif kind == "place":
             where = core.QgsPointXY(*map(float, value.split(",")))
-            where = project.moved(where, self.raster.crs(), pointing.crs_of(self.canvas))
-            pointing.go_to(self.canvas, where, self.raster)
+            where = project.moved(where, self.raster.crs(), canvas_tools.crs_of(self.canvas))
+            canvas_tools.go_to(self.canvas, where, self.raster)
             project.show(self.map, False)
             self._pick(where)
 
@@ -115,7 +115,7 @@ class Naming(Page):
     def _pick(self, where: core.QgsPointXY) -> None:
         if self.raster is None:
             return
-        at = project.moved(where, pointing.crs_of(self.canvas), self.raster.crs())
+        at = project.moved(where, canvas_tools.crs_of(self.canvas), self.raster.crs())
         if not self.raster.extent().contains(at):
             raise Problem(f"that place is outside {self.raster.name()}; click on the imagery")
         self._answers()
@@ -172,7 +172,7 @@ class Naming(Page):
                 layer = maps.opened(path, title)
                 project.add(layer, above=self._imagery())
                 project.link(self.stepper.layer, "map", layer)
-                pointing.overview(self.canvas, layer)
+                canvas_tools.overview(self.canvas, layer)
             project.show(layer)
             self.refresh()
             self._use_tool(True)

@@ -6,8 +6,8 @@ from pathlib import PurePosixPath
 
 from rsclassify.errors import InputError
 from rsclassify.imagery.files.inventory import Inventory
+from rsclassify.imagery.products.file_names import LANDSAT_ID, Part, part_of, whole
 from rsclassify.imagery.products.folder import Folder
-from rsclassify.imagery.products.parts import LANDSAT_ID, Part, part_of, whole
 from rsclassify.support.messages import listing, warn
 
 #: Of several versions of the bands, the most corrected is read. Others come after these.

@@ -20,10 +20,10 @@ from rsclassify.options.naming import ExampleOptions
 from rsclassify.options.reading import InputOptions
 from rsclassify.output import provenance
 from rsclassify.pipeline import fit_options, fitting
-from rsclassify.pipeline.deriving import derived_tile
+from rsclassify.pipeline.feature_tiles import derived_tile
 from rsclassify.pipeline.job import Demands, Job
 from rsclassify.pipeline.labelling import Labeller
-from rsclassify.pipeline.naming.gathering import ExampleFiles, gather_examples
+from rsclassify.pipeline.naming.example_pixels import ExampleFiles, gather_examples
 from rsclassify.pipeline.naming.spotting import Within, choose_spots, clusters_of
 from rsclassify.reporting import layout
 from rsclassify.reporting.questions import Questions

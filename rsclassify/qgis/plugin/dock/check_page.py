@@ -13,7 +13,7 @@ from qgis.PyQt.QtCore import pyqtSignal
 
 from . import maps, points, project
 from .page import Page
-from .running import Results
+from .tasks import Results
 
 _POINTS = 200
 

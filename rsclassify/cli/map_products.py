@@ -9,7 +9,7 @@ import click
 
 import rsclassify
 from rsclassify.cli import summaries
-from rsclassify.cli.building import command, output
+from rsclassify.cli.command_builder import command, output
 from rsclassify.cli.console import Console
 from rsclassify.options.maps import MapRunOptions, SampleOptions
 from rsclassify.options.writing import FileOptions, MapFileOptions

@@ -10,7 +10,7 @@ import numpy as np
 
 from rsclassify.errors import InputError
 from rsclassify.geometry.grid import Grid
-from rsclassify.imagery import declaring, matching
+from rsclassify.imagery import band_matching, band_overrides
 from rsclassify.imagery.derived import indices
 from rsclassify.imagery.derived.scene import DerivedScene
 from rsclassify.imagery.files import alignment, selection, units
@@ -18,9 +18,9 @@ from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.file_scene import FileScene
 from rsclassify.imagery.files.inventory import Channel, Inventory, Quality
 from rsclassify.imagery.files.masks import quality_masks
-from rsclassify.imagery.masking import UserMask
 from rsclassify.imagery.probing import empty_channels
 from rsclassify.imagery.scene import Scene
+from rsclassify.imagery.user_masks import UserMask
 from rsclassify.imagery.validity import can_hold
 from rsclassify.options.reading import InputOptions
 from rsclassify.records import ModelBand
@@ -36,7 +36,7 @@ class ScenePlan:
         inventories: list[Inventory],
         options: InputOptions,
         wanted: Sequence[ModelBand] | None,
-        factors: Sequence[declaring.Factors],
+        factors: Sequence[band_overrides.Factors],
     ) -> None:
         """`factors` has an entry for each inventory."""
         selection.name_bands(inventories)
@@ -74,15 +74,17 @@ class ScenePlan:
         self, name: str, given: Sequence[UserMask], aoi: AreaOfInterest | None
     ) -> FileScene | None:
         self._check_bands()
-        declaring.warn_unless_settled((d for c in self.chosen for d in c.doubts), self._options)
+        band_overrides.warn_unless_settled(
+            (d for c in self.chosen for d in c.doubts), self._options
+        )
         sources = list(dict.fromkeys(channel.source for channel in self.chosen))
         grid, cuts = alignment.common_grid(sources, self._options.resolution)
         self._note_bands()
         channels = self._with_nodata(self._with_scaling(self.chosen))
         self.notes += alignment.alignment_notes(channels, grid, self._options.resampling) + cuts
         crop = None
-        fills = declaring.fills(self._options.fill, self._dates())
-        self.notes += declaring.fill_note(fills, [c.dtype for c in channels], self.label)
+        fills = band_overrides.fills(self._options.fill, self._dates())
+        self.notes += band_overrides.fill_note(fills, [c.dtype for c in channels], self.label)
         masks, notes = quality_masks(self._quality(), grid, self._options.keep_clouds)
         self.notes += notes
         if aoi:
@@ -146,11 +148,11 @@ class ScenePlan:
                 yield [[place for channels in inputs for place in run(channels)]]
                 if len(roles) > 1:
                     yield [run(channels) for channels in inputs]
-            for items in declaring.listed_bands(self._options):
+            for items in band_overrides.listed_bands(self._options):
                 with suppress(InputError):  # as when --bands names the roles
                     yield [run(selection.choose(self._inventories, items))]
 
-        bands, note = declaring.with_declared_roles(
+        bands, note = band_overrides.with_declared_roles(
             [channel.band for channel in self.offered],
             roles,
             lambda item: run(selection.choose(self._inventories, [item])),
@@ -192,11 +194,15 @@ class ScenePlan:
     def _choose(self, wanted: Sequence[ModelBand] | None) -> list[Channel]:
         bands = [channel.band for channel in self.offered]
         spare = (place for place, channel in enumerate(self.offered) if not channel.default)
-        if wanted and not self._options.bands and (match := matching.find(bands, wanted, spare)):
+        if (
+            wanted
+            and not self._options.bands
+            and (match := band_matching.find(bands, wanted, spare))
+        ):
             found = [self.offered[place] for place in match.places]
             listed = selection.names_and_roles if match.by == "role" else selection.band_names
             self.notes.append(f"Matched the model's bands by {match.by}: {listed(found)}")
-            if not matching.by_role(bands, wanted):
+            if not band_matching.by_role(bands, wanted):
                 selection.check_sensor(self._inventories, found, [band.name for band in wanted])
             return found
         chosen = selection.choose(self._inventories, self._options.bands)
@@ -210,7 +216,7 @@ class ScenePlan:
                 self.leave_out(empty)
                 chosen = self.chosen
         if wanted:
-            matching.check_order([channel.band for channel in chosen], wanted, self.label)
+            band_matching.check_order([channel.band for channel in chosen], wanted, self.label)
         return chosen
 
     def _check_bands(self) -> None:

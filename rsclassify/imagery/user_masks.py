@@ -12,7 +12,7 @@ from rasterio.windows import Window
 from rsclassify.errors import InputError
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.files import alignment
-from rsclassify.imagery.files.describing import channels_of, file_inventory
+from rsclassify.imagery.files.file_inventory import channels_of, file_inventory
 from rsclassify.imagery.files.file_scene import FileScene
 from rsclassify.imagery.files.inventory import Channel, Flag, Quality
 from rsclassify.imagery.files.masks import Mask, RasterMask, quality_masks

@@ -3,14 +3,14 @@
 from pathlib import Path, PurePosixPath
 
 from rsclassify.errors import InputError
-from rsclassify.imagery.files.describing import file_inventory
+from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.files.raster_file import RasterFile
 from rsclassify.imagery.products import landsat, sentinel2
-from rsclassify.imagery.products.assembling import assembled
+from rsclassify.imagery.products.file_names import part_of
 from rsclassify.imagery.products.folder import ARCHIVES, Folder
-from rsclassify.imagery.products.loose import with_sensor_facts
-from rsclassify.imagery.products.parts import part_of
+from rsclassify.imagery.products.loose_files import with_sensor_facts
+from rsclassify.imagery.products.product_inventory import assembled
 from rsclassify.support.addresses import label_of, local_file
 
 

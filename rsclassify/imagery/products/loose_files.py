@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 
 from rsclassify.imagery.files.inventory import Inventory, Quality
-from rsclassify.imagery.products.assembling import sensor_band, with_stack_facts
+from rsclassify.imagery.products.band_files import best_layers
+from rsclassify.imagery.products.file_names import Part, part_of
 from rsclassify.imagery.products.kinds import KINDS, Kind, kind_of_bands, marked
-from rsclassify.imagery.products.parts import Part, part_of
+from rsclassify.imagery.products.product_inventory import sensor_band, with_stack_facts
 from rsclassify.imagery.products.quality import decoded
-from rsclassify.imagery.products.sorting import best_layers
 from rsclassify.support.addresses import label_of, local_file
 from rsclassify.support.messages import listing
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 
 from rsclassify.imagery.bands import band_token, name_key, role_of_name
-from rsclassify.imagery.files.describing import file_inventory
+from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.inventory import Channel, Inventory
 from rsclassify.imagery.files.raster_file import RasterFile
 from rsclassify.imagery.products import landsat, sentinel2
+from rsclassify.imagery.products.band_files import Sorter, best_layers
+from rsclassify.imagery.products.file_names import Part, band_of_word, plain, scene_of
 from rsclassify.imagery.products.folder import Folder, stem
 from rsclassify.imagery.products.kinds import KINDS, Kind, kind_of_bands, marked
-from rsclassify.imagery.products.parts import Part, band_of_word, plain, scene_of
 from rsclassify.imagery.products.quality import decoded
 from rsclassify.imagery.products.scaling import Origin
-from rsclassify.imagery.products.sorting import Sorter, best_layers
 from rsclassify.imagery.sensors import MSI, Sensor
 from rsclassify.support.addresses import stem_of
 from rsclassify.support.messages import warn
