@@ -13,7 +13,7 @@ from typing import Any
 
 from rsclassify.cluster.choosing import Choice
 from rsclassify.engine.survey import default_sample_size
-from rsclassify.imagery.opening import opened
+from rsclassify.imagery.opening import open_inputs
 from rsclassify.imagery.scene import Scene
 from rsclassify.model import Model
 from rsclassify.options.base import split
@@ -54,7 +54,7 @@ def classify(
     request = FitRequest(options, examples)
     with (
         Monitor(progress) as monitor,
-        opened(inputs, reading, *request.wanted) as scenes,
+        open_inputs(inputs, reading, *request.wanted) as scenes,
         ExitStack() as stack,
         Outputs(writing.overwrite, _files(scenes, *request.check(stack, scenes))) as outputs,
     ):
@@ -99,7 +99,7 @@ def fit_and_describe(
     request = FitRequest(options, examples)
     with (
         Monitor(progress) as monitor,
-        opened(inputs, reading, *request.wanted) as scenes,
+        open_inputs(inputs, reading, *request.wanted) as scenes,
         ExitStack() as stack,
         Outputs(writing.overwrite, _files(scenes, *request.check(stack, scenes))) as outputs,
     ):
@@ -131,7 +131,7 @@ def apply(
     parts = parts.with_distance(using.distance or parts.distance)
     with (
         Monitor(progress) as monitor,
-        opened(inputs, reading, parts.bands, parts.centres, parts.series) as scenes,
+        open_inputs(inputs, reading, parts.bands, parts.centres, parts.series) as scenes,
         Outputs(writing.overwrite, _files(scenes, model)) as outputs,
     ):
         check_nameable(scenes[0], writing, parts)
@@ -165,7 +165,7 @@ def choose_k(inputs: Any, *, progress: Progress | bool | None = None, **options:
     )
     with (
         Monitor(progress) as monitor,
-        opened(inputs, reading) as scenes,
+        open_inputs(inputs, reading) as scenes,
         Outputs(trying.overwrite, _files(scenes)) as outputs,
     ):
         fit_options.check_fittable(scenes[0], chosen)
@@ -180,7 +180,7 @@ def choose_k(inputs: Any, *, progress: Progress | bool | None = None, **options:
 def inspect(inputs: Any, **options: Any) -> Inspection:
     """What a run would read, and how. At most a few pixels are read."""
     reading, running = split(options, InputOptions, RunOptions)
-    with opened(inputs, reading) as scenes:
+    with open_inputs(inputs, reading) as scenes:
         return describe(scenes, running, default_sample_size(len(scenes[0].bands)))
 
 

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 from rasterio.windows import Window
 
-from rsclassify.imagery.validity import Pixels
+from rsclassify.imagery.validity import MaskedValues
 from rsclassify.support.process import Lock, after_fork
 
 #: What a process holds while no job has said how much it can spare.
@@ -23,7 +23,7 @@ _Corner = tuple[int, int]  # a block's row and column, counted in blocks
 class _Block:
     def __init__(self, nbytes: int) -> None:
         self.nbytes, self.lock = nbytes, threading.Lock()
-        self.pixels: Pixels | None = None
+        self.pixels: MaskedValues | None = None
 
 
 _LOCK = Lock()
@@ -57,7 +57,7 @@ class HeldBlocks:
 
     def __init__(
         self,
-        read: Callable[[Window], Pixels],
+        read: Callable[[Window], MaskedValues],
         shape: tuple[int, int],
         block_shape: tuple[int, int],
         pixel_bytes: int,
@@ -67,7 +67,7 @@ class HeldBlocks:
         self._nbytes = block_shape[0] * block_shape[1] * (pixel_bytes + 1)
         self._carried = 1 + overlapping  # the rows of blocks that the next row of tiles may need
 
-    def read(self, window: Window) -> Pixels:
+    def read(self, window: Window) -> MaskedValues:
         rows, cols = (
             range(int(first) // side, (int(end) - 1) // side + 1)
             for (first, end), side in zip(window.toranges(), self._block_shape, strict=True)
@@ -116,7 +116,7 @@ class HeldBlocks:
             return wanted
 
 
-def _joined(window: Window, parts: list[tuple[Window, Pixels]]) -> Pixels:
+def _joined(window: Window, parts: list[tuple[Window, MaskedValues]]) -> MaskedValues:
     first, shape = parts[0][1][0], (int(window.height), int(window.width))
     values = np.empty((len(first), *shape), first.dtype)
     valid = None if all(ok is None for _, (_, ok) in parts) else np.ones(shape, bool)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rsclassify.errors import InputError, OptionError
+from rsclassify.errors import InputError, NoOverlapError, OptionError
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery import band_overrides
 from rsclassify.imagery.common_bands import agree, scene_names
@@ -40,7 +40,7 @@ from rsclassify.support.messages import count_of, listing, warn
 
 
 @contextmanager
-def opened(
+def open_inputs(
     inputs: Any,
     options: InputOptions,
     wanted: Sequence[ModelBand] | None = None,
@@ -141,7 +141,7 @@ def open_on_grid(raster: Any, grid: Grid) -> FileScene:
     source = lone_source(raster, "a reference")
     alignment.check_comparable(source, grid, "the map")
     if not alignment.overlaps(source, grid):
-        raise InputError(f"{source.label} does not overlap the map; check its CRS")
+        raise NoOverlapError(f"{source.label} does not overlap the map; check its CRS")
     inventory = file_inventory(source)
     selection.name_bands([inventory])
     return FileScene(inventory.name, grid, selection.choose([inventory], None))

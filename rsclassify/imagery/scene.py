@@ -8,7 +8,7 @@ from rasterio.windows import Window
 
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.bands import Band
-from rsclassify.imagery.validity import Pixels
+from rsclassify.imagery.validity import MaskedValues
 from rsclassify.records import Series
 
 
@@ -42,7 +42,7 @@ def sources_of(scene: Scene) -> Sequence[Scene]:
 class Packing(NamedTuple):
     """A smaller form of a scene's pixels, in which to keep them between passes."""
 
-    read: Callable[[Window], Pixels]
+    read: Callable[[Window], MaskedValues]
     #: From any of the pixels to their values in the scene, both as (bands, pixels).
     unpack: Callable[[np.ndarray], np.ndarray]
 

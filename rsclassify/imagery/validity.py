@@ -29,7 +29,7 @@ class Fill:
 
 
 #: Values shaped (bands, rows, cols), and where they are valid; None means everywhere.
-Pixels = tuple[np.ndarray, np.ndarray | None]
+MaskedValues = tuple[np.ndarray, np.ndarray | None]
 #: For each band, the stored values that mean "missing".
 Missing = Sequence[Sequence[float | Fill]]
 #: Fill such as -3.4e38 is written with any number of digits, and no measurement comes near it.

@@ -14,7 +14,7 @@ import rsclassify.xarray
 from rsclassify.errors import InputError, InputWarning, OptionError
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.files.formats.untrusted import Guard
-from rsclassify.imagery.opening import opened
+from rsclassify.imagery.opening import open_inputs
 from rsclassify.options.reading import InputOptions
 from rsclassify.output import provenance
 from rsclassify.reporting.source_imagery import given_imagery, recorded_imagery
@@ -25,7 +25,7 @@ FIT = {"classes": 3, "method": "kmeans", "restarts": 1}
 
 
 def scene_of(inputs, **options):
-    with opened(inputs, InputOptions(**options)) as scenes:
+    with open_inputs(inputs, InputOptions(**options)) as scenes:
         return scenes[0]
 
 

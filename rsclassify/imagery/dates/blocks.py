@@ -10,7 +10,7 @@ from typing import Any
 from rasterio.windows import Window
 
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.validity import Pixels
+from rsclassify.imagery.validity import MaskedValues
 
 #: Larger blocks are left to GDAL's cache, whose size follows --memory.
 _MOST_BYTES = 64 * 2**20
@@ -21,9 +21,9 @@ class _Block:
     def __init__(self, window: Window, sources: Sequence[Scene]) -> None:
         self.window, self.unread, self._sources = window, window.width * window.height, sources
         self._locks = [threading.Lock() for _ in sources]
-        self._pixels: dict[int, Pixels] = {}
+        self._pixels: dict[int, MaskedValues] = {}
 
-    def pixels(self) -> list[Pixels]:
+    def pixels(self) -> list[MaskedValues]:
         """Threads share the work: each first passes over the dates that another is reading."""
         for wait in (False, True):
             for number, lock in enumerate(self._locks):
@@ -43,7 +43,7 @@ class SharedBlocks:
         rows, cols = sources[0].block_shape
         self._size = rows * cols * sum(len(s.bands) * s.dtype.itemsize + 1 for s in sources)
 
-    def read(self, window: Window) -> list[Pixels]:
+    def read(self, window: Window) -> list[MaskedValues]:
         """Each date's pixels."""
         col, row, width, height = map(int, window.flatten())
         (rows, cols), grid = self._sources[0].block_shape, self._sources[0].grid

@@ -15,7 +15,7 @@ from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.dates.treatment import Treatment
 from rsclassify.imagery.derived.scene import DerivedScene, derived_array
 from rsclassify.imagery.scene import Packing, Scene
-from rsclassify.imagery.validity import Pixels
+from rsclassify.imagery.validity import MaskedValues
 from rsclassify.options.reading import InputOptions
 from rsclassify.records import ModelBand, Series
 from rsclassify.support import limits
@@ -134,7 +134,7 @@ class SeriesScene(DerivedScene):
         self.notes = (*sources[0].notes, *step.notes)
         self._blocks, self._treatment = SharedBlocks(sources), step
 
-    def read(self, window: Window) -> Pixels:
+    def read(self, window: Window) -> MaskedValues:
         return self._step(*self._blocks.read(window))
 
     @property
@@ -142,7 +142,7 @@ class SeriesScene(DerivedScene):
         step = self._treatment
         return Packing(self._read_packed, step.unpacked) if step.packs else None
 
-    def _read_packed(self, window: Window) -> Pixels:
+    def _read_packed(self, window: Window) -> MaskedValues:
         return self._treatment.packed(*self._blocks.read(window))
 
     def close(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rsclassify.imagery.bands import INDICES, Band
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.validity import Pixels
+from rsclassify.imagery.validity import MaskedValues
 from rsclassify.records import Series
 
 _STRETCH = 4096  # pixels
@@ -41,7 +41,7 @@ class Treatment:
             self._stored, self._factors = self.dtype, factors
         self.bands, self._rows = _bands(series, bands), len(self._times) * len(bands)
 
-    def __call__(self, *sources: Pixels) -> Pixels:
+    def __call__(self, *sources: MaskedValues) -> MaskedValues:
         shape = sources[0][0].shape[1:]
         values = np.empty((len(self._times), len(sources[0][0]), *shape), self._stored)
         clear = self._stack(sources, values)
@@ -54,7 +54,7 @@ class Treatment:
         packed = (self._rows + len(self._times) / 8) * self._stored.itemsize
         return self._stored.kind in "iu" and packed < 0.7 * len(self.bands) * self.dtype.itemsize
 
-    def packed(self, *sources: Pixels) -> Pixels:
+    def packed(self, *sources: MaskedValues) -> MaskedValues:
         """Every band of every date, then bands whose bits say which of eight dates are clear."""
         shape, dates = sources[0][0].shape[1:], len(self._times)
         packed = np.empty((self._rows + math.ceil(dates / 8), *shape), self._stored)
@@ -90,7 +90,7 @@ class Treatment:
             kernels.rank(values, clear, counts, _network(dates), shares, rows, result)
         return result.reshape(len(self.bands), pixels)
 
-    def _stack(self, sources: Sequence[Pixels], values: np.ndarray) -> np.ndarray:
+    def _stack(self, sources: Sequence[MaskedValues], values: np.ndarray) -> np.ndarray:
         """Fill in (dates, bands, rows, columns), and return where each date is clear."""
         clear = np.zeros((len(values), *values.shape[2:]), bool)
         for number, (slot, (layer, valid)) in enumerate(zip(self._slots, sources, strict=True)):

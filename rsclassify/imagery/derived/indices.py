@@ -10,7 +10,7 @@ import numpy as np
 from rsclassify.errors import InputError, OptionError
 from rsclassify.imagery import band_matching
 from rsclassify.imagery.bands import DATE, INDICES, Band, name_key, numbered_apart
-from rsclassify.imagery.validity import Pixels
+from rsclassify.imagery.validity import MaskedValues
 from rsclassify.records import ModelBand
 from rsclassify.support.messages import count_of, listing
 
@@ -143,7 +143,7 @@ class Indices:
         ]
         self.notes: tuple[str, ...] = (f"Computed {listing(formulas, 6)}",)
 
-    def __call__(self, *sources: Pixels) -> Pixels:
+    def __call__(self, *sources: MaskedValues) -> MaskedValues:
         [(values, valid)] = sources
         result = np.empty((len(self._rows), *values.shape[1:]), self.dtype)
         with np.errstate(all="ignore"):  # invalid pixels may hold anything

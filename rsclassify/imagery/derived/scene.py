@@ -11,7 +11,7 @@ from rasterio.windows import Window
 from rsclassify.imagery.bands import Band
 from rsclassify.imagery.cubes.arrays import ArrayScene, in_blocks
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.validity import Missing, Pixels, validated
+from rsclassify.imagery.validity import MaskedValues, Missing, validated
 
 #: An array is worked through in parts of about this many values.
 _VALUES = 2**22
@@ -27,7 +27,7 @@ class Step(Protocol):
     dtype: np.dtype
     notes: tuple[str, ...]
 
-    def __call__(self, *sources: Pixels) -> Pixels: ...
+    def __call__(self, *sources: MaskedValues) -> MaskedValues: ...
 
 
 class DerivedScene:
@@ -40,7 +40,7 @@ class DerivedScene:
         self.paths = tuple(dict.fromkeys(path for source in sources for path in source.paths))
         self.notes = _notes(step, sources)
 
-    def read(self, window: Window) -> Pixels:
+    def read(self, window: Window) -> MaskedValues:
         return self._step(*(source.read(window) for source in self.sources))
 
     def why_empty(self) -> str:

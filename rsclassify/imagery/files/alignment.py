@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from rasterio.transform import Affine
 
-from rsclassify.errors import InputError
+from rsclassify.errors import InputError, NoOverlapError
 from rsclassify.geometry.coordinates import crs_name
 from rsclassify.geometry.grid import Grid, compose
 from rsclassify.geometry.placement import Placement, same_pixels, window_within
@@ -151,7 +151,7 @@ def _overlap(whole: Grid, lead: RasterFile, sources: list[RasterFile]) -> Grid:
         window = box and window_within(grid, box)
         if not box or not window:
             others = lead.label if grid == whole else "the other inputs' common area"
-            raise InputError(f"{source.label} does not overlap {others}; {_SEPARATE}")
+            raise NoOverlapError(f"{source.label} does not overlap {others}; {_SEPARATE}")
         grid, smallest = grid.crop(window), min(smallest, (box[2] - box[0]) * (box[3] - box[1]))
     if (share := grid.width * grid.height / smallest) < 0.5:
         problem = f"the inputs are stacked as bands but share only {percent(share)} of their area"

@@ -16,7 +16,7 @@ from rsclassify.imagery.files.inventory import Channel
 from rsclassify.imagery.files.masks import Mask
 from rsclassify.imagery.files.raster_file import RasterFile
 from rsclassify.imagery.files.readers import BandReader, GridReader
-from rsclassify.imagery.validity import FILL, REASONS, WEATHER, Fill, Pixels, both, unfilled
+from rsclassify.imagery.validity import FILL, REASONS, WEATHER, Fill, MaskedValues, both, unfilled
 from rsclassify.support.messages import listing, percent
 
 #: Shares of masked pixels are counted on at most this many windows each way, of this size.
@@ -62,7 +62,7 @@ class FileScene:
         rows, cols = lead.block_shape()
         self.block_shape = (min(rows, self.grid.height), min(cols, self.grid.width))
 
-    def read(self, window: Window) -> Pixels:
+    def read(self, window: Window) -> MaskedValues:
         """Stored values as (bands, rows, cols), and where they are valid (None: everywhere).
 
         The values of invalid pixels mean nothing, and may be NaN.
@@ -108,7 +108,7 @@ class FileScene:
             raise ValueError(f"{window} is not within {self.grid.width} x {self.grid.height}")
         return Window(col + self._crop.col_off, row + self._crop.row_off, width, height)
 
-    def _read_bands(self, window: Window) -> Pixels:
+    def _read_bands(self, window: Window) -> MaskedValues:
         if len(self._readers) == 1:
             values, valid = self._readers[0][0].read(window)
             return np.ascontiguousarray(values, self.dtype), valid

@@ -13,7 +13,7 @@ from rsclassify.geometry.placement import Placement
 from rsclassify.geometry.resampling import Patch, reach, resample
 from rsclassify.imagery.files.inventory import Channel
 from rsclassify.imagery.held_blocks import HeldBlocks
-from rsclassify.imagery.validity import Fill, Pixels, can_hold, differs, unfilled
+from rsclassify.imagery.validity import Fill, MaskedValues, can_hold, differs, unfilled
 
 #: A window that needs more source values than this is resampled in parts.
 PATCH_VALUES = 2**21
@@ -30,7 +30,7 @@ class Reader(Protocol):
     dtype: np.dtype
 
     @property
-    def read(self) -> Callable[[Window], Pixels]: ...
+    def read(self) -> Callable[[Window], MaskedValues]: ...
 
 
 class BandReader:
@@ -52,7 +52,7 @@ class BandReader:
         self._mask_indexes = sorted({c.mask_index for c in channels if c.mask_index})
         self._alpha_index = None if first.alpha_index in self.indexes else first.alpha_index
 
-    def read(self, window: Window) -> Pixels:
+    def read(self, window: Window) -> MaskedValues:
         with self.source.open() as src:
             values = src.read(self.indexes, window=window)
             masks = [src.read_masks(index, window=window) for index in self._mask_indexes]
@@ -98,7 +98,7 @@ class GridReader:
         nearest._method = "nearest"
         return nearest.read(window)[0]
 
-    def read(self, window: Window) -> Pixels:
+    def read(self, window: Window) -> MaskedValues:
         if self.shift:
             col, row = window.col_off + self.shift[0], window.row_off + self.shift[1]
             height, width = self.reader.grid.shape

@@ -22,7 +22,7 @@ from rsclassify.imagery.mosaic.scene import MosaicScene, Piece, laid_out, mosaic
 from rsclassify.imagery.mosaic.union import union_grid
 from rsclassify.imagery.mosaic.units import check_units
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.validity import Missing, Pixels, validated
+from rsclassify.imagery.validity import MaskedValues, Missing, validated
 
 #: A block of a lazy mosaic has about this many values.
 _VALUES = 2**22
@@ -92,7 +92,7 @@ class _Excerpt:
     def of(cls, scene: Any, window: Window) -> "_Excerpt":
         return cls(scene.grid, scene.bands, scene.dtype, scene.missing, window)
 
-    def read(self, window: Window) -> Pixels:
+    def read(self, window: Window) -> MaskedValues:
         top, left = window.row_off - self.window.row_off, window.col_off - self.window.col_off
         block = self.block[:, top : top + window.height, left : left + window.width]
         assert block.shape[1:] == (window.height, window.width)

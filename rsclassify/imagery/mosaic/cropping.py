@@ -7,7 +7,7 @@ from rsclassify.errors import InputError
 from rsclassify.geometry.coordinates import crs_name
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.validity import Pixels
+from rsclassify.imagery.validity import MaskedValues
 from rsclassify.support import limits
 
 
@@ -40,7 +40,7 @@ class _Cropped:
         cut = f"Cut to {area.label} (--aoi): {grid.width} x {grid.height} pixels"
         self.notes = (*scene.notes, cut)
 
-    def read(self, window: Window) -> Pixels:
+    def read(self, window: Window) -> MaskedValues:
         col, row, width, height = map(int, window.flatten())
         window = Window(col + self._crop.col_off, row + self._crop.row_off, width, height)
         ((_, outside),) = self._outline.excluded(window)

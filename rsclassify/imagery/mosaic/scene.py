@@ -16,7 +16,7 @@ from rsclassify.imagery.files.readers import GridReader
 from rsclassify.imagery.mosaic.union import union_grid
 from rsclassify.imagery.mosaic.units import common_units, converted, factors
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.validity import Pixels
+from rsclassify.imagery.validity import MaskedValues
 from rsclassify.support.messages import count_of, listing, percent
 
 #: Pieces that cover less of their union than this are why it is mostly empty.
@@ -94,7 +94,7 @@ class MosaicScene:
             for n in np.flatnonzero((first < end).all(axis=1))
         ]
 
-    def read(self, window: Window) -> Pixels:
+    def read(self, window: Window) -> MaskedValues:
         return laid_out(self.meeting(window), window, self.bands, self.dtype)
 
     def why_empty(self) -> str:
@@ -143,7 +143,7 @@ class MosaicScene:
 
 def laid_out(
     parts: Iterable[tuple[Piece, Window]], window: Window, bands: Sequence[Band], dtype: np.dtype
-) -> Pixels:
+) -> MaskedValues:
     """One window of the mosaic, from the parts of it that pieces reach."""
     shape = int(window.height), int(window.width)
     values, filled = np.zeros((len(bands), *shape), dtype), np.zeros(shape, bool)

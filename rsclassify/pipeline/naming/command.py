@@ -8,7 +8,7 @@ import numpy as np
 
 from rsclassify.errors import OptionError
 from rsclassify.geometry.coordinates import reproject
-from rsclassify.imagery.opening import opened
+from rsclassify.imagery.opening import open_inputs
 from rsclassify.imagery.scene import Scene
 from rsclassify.options.base import names, split
 from rsclassify.options.classes import FeatureOptions
@@ -44,7 +44,7 @@ def spots(
     inquiry = Inquiry(inputs, reading, features, given)
     with ExitStack() as stack:
         monitor = stack.enter_context(Monitor(progress))
-        scenes = stack.enter_context(opened(inputs, reading))
+        scenes = stack.enter_context(open_inputs(inputs, reading))
         within = Within(stack, scenes, wanted.within) if wanted.within else None
         files = ExampleFiles(stack, scenes, given) if given.examples else None
         read = [path for some in (*scenes, within, files) if some for path in some.paths]

@@ -23,7 +23,7 @@ from rsclassify.finishing.finished_map import FinishedMap, open_map
 from rsclassify.finishing.map_job import Work, working_on
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.files.formats.untrusted import Guard
-from rsclassify.imagery.opening import opened
+from rsclassify.imagery.opening import open_inputs
 from rsclassify.model.parts import Parts
 from rsclassify.options.base import names, split
 from rsclassify.options.classes import FitOptions
@@ -220,7 +220,7 @@ def _questions(
     with ExitStack() as stack:
         # Opened anew, as the page's command will: a model may have chosen other bands.
         with watch():
-            scenes = stack.enter_context(opened(inquiry.inputs, inquiry.reading))
+            scenes = stack.enter_context(open_inputs(inquiry.inputs, inquiry.reading))
         if not source_imagery.same_pixels(scenes[0].grid, finished.grid):
             raise InputError(
                 f"{scenes[0].name} is not on the map's grid; drop --spots, or use spots --report"

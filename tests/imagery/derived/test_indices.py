@@ -10,7 +10,7 @@ import xarray as xr
 import rsclassify
 import rsclassify.xarray
 from rsclassify.errors import InputError, ModelError
-from rsclassify.imagery.opening import opened
+from rsclassify.imagery.opening import open_inputs
 from rsclassify.options.reading import InputOptions
 from tests.imagery.support import noise, read_all
 from tests.support import read_map, write_raster
@@ -27,7 +27,7 @@ def difference(a, b):
 
 
 def read(inputs, **options):
-    with opened(inputs, InputOptions(**options)) as [scene]:
+    with open_inputs(inputs, InputOptions(**options)) as [scene]:
         return [band.name for band in scene.bands], *read_all(scene, 7)
 
 

@@ -4,7 +4,7 @@ import xarray as xr
 
 import rsclassify
 from rsclassify.errors import InputError
-from rsclassify.imagery.opening import opened
+from rsclassify.imagery.opening import open_inputs
 from rsclassify.options.reading import InputOptions
 from tests.imagery.mosaic.test_files import NAMES, piece, pixels
 
@@ -34,8 +34,8 @@ def test_lazy_blocks_are_the_pixels_of_the_eager_mosaic(ground, resampling, monk
     ]
     options = InputOptions(mosaic=True, resampling=resampling)
     with (
-        opened(parts, options) as (eager,),
-        opened([p.chunk(y=25) for p in parts], options) as lazy,
+        open_inputs(parts, options) as (eager,),
+        open_inputs([p.chunk(y=25) for p in parts], options) as lazy,
     ):
         assert lazy[0].is_lazy and lazy[0].grid == eager.grid
         np.testing.assert_array_equal(pixels(lazy[0]), pixels(eager))
@@ -46,7 +46,7 @@ def test_pieces_may_be_of_different_dates(ground):
     days = np.array(["2024-06-01", "2024-06-04"], "datetime64[ns]")
     parts = [whole[..., :40].expand_dims(time=days[:1]), whole[..., 40:].expand_dims(time=days[1:])]
     for bands, expected in [(None, ground), (["nir", "red"], ground[:0:-1])]:
-        with opened(parts, InputOptions(mosaic=True, bands=bands)) as (scene,):
+        with open_inputs(parts, InputOptions(mosaic=True, bands=bands)) as (scene,):
             np.testing.assert_array_equal(pixels(scene), expected)
 
 
