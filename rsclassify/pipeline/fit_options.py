@@ -1,6 +1,5 @@
 """A fit's options: the defaults that depend on others, and what cannot be done."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,6 +15,7 @@ from rsclassify.model.parts import Parts
 from rsclassify.options.classes import ChoiceOptions, FitOptions
 from rsclassify.pipeline.job import Demands
 from rsclassify.support import limits
+from rsclassify.support.messages import warn
 
 DEFAULT_CLASSES = 10
 FINE_CLUSTERS, NAMING_SAMPLE = 400, 200_000
@@ -81,7 +81,7 @@ def _warn_of_idle_options(
     if not options.equal_volume and (distance or options.distance) != "mahalanobis":
         idle.append("--no-equal-volume has no effect without --distance mahalanobis")
     for message in idle:
-        warnings.warn(f"{message}; leave it out", FitWarning, stacklevel=2)
+        warn("idle_option", f"{message}; leave it out", FitWarning)
 
 
 def _measure_of(start: Parts) -> dict[str, Any]:
@@ -127,7 +127,7 @@ def check_fittable(scene: Scene, options: FitOptions) -> None:
             f"--change {options.change:g} stops while most pixels still change class; "
             f"for GRASS's convergence={options.change:g}, give --change {100 - options.change:g}"
         )
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn("loose_convergence", message, FitWarning)
     if options.distance == "angle" and (
         bands == 1 or (options.pca == 1 and isinstance(options.pca, int))
     ):

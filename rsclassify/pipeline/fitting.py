@@ -1,6 +1,5 @@
 """From a surveyed job to a model."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -32,6 +31,7 @@ from rsclassify.pipeline.fit_options import most_classes, needs_shapes
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.numbering import numbered
 from rsclassify.records import FitRecord, Quality
+from rsclassify.support.messages import warn
 
 _INDEX_PIXELS, _ENOUGH = 250_000, 200_000
 _WILD = 10  # times the variance that a band has without its furthest pixels
@@ -52,7 +52,7 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Clusteri
         if options.classes == "auto":
             choice = recommend_k(job, fitter, ChoiceOptions().range)
             if not choice.clear:
-                warnings.warn(f"-k auto: {choice.reason}", FitWarning, stacklevel=2)
+                warn("unclear_k", f"-k auto: {choice.reason}", FitWarning)
             fitter = replace(fitter, options=replace(options, classes=choice.best_k))
         fit = fitter.fit(partial(job.monitor, "Searching"))
         parts = numbered(job, fitter, fit.state, start, recipe)

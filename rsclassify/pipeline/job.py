@@ -3,7 +3,6 @@
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -27,6 +26,7 @@ from rsclassify.imagery.scene import Scene
 from rsclassify.options.reading import RunOptions
 from rsclassify.pipeline.checks.values import check_survey
 from rsclassify.support.gdal_cache import gdal_cache
+from rsclassify.support.messages import warn
 from rsclassify.support.progress import Monitor
 
 COMPILING = "Compiling (first run only)"
@@ -96,7 +96,7 @@ def started(
             f"--memory {options.memory // MIB}MiB is less than this job needs; "
             f"it will use about {plan.least_memory // MIB} MiB"
         )
-        warnings.warn(message, RsclassifyWarning, stacklevel=2)
+        warn("memory_too_low", message, RsclassifyWarning, needed=plan.least_memory)
     with ExitStack() as stack:
         stack.enter_context(gdal_cache(plan.gdal_cache))
         stack.enter_context(holding(plan.held_blocks))

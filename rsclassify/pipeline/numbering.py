@@ -1,6 +1,5 @@
 """From fitted clusters to numbered classes with a legend."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +18,7 @@ from rsclassify.naming import palette
 from rsclassify.pipeline.job import Job
 from rsclassify.records import LegendEntry, default_name
 from rsclassify.support import limits
-from rsclassify.support.messages import listing
+from rsclassify.support.messages import listing, warn
 
 _GLANCE = 250_000
 
@@ -96,7 +95,7 @@ def _check_drift(start: Parts, origins: np.ndarray, shared: np.ndarray) -> None:
             f"most pixels of {listing(drifted)} would be in other classes under --start itself; "
             "check that the names still fit, or keep the classes fixed with apply"
         )
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn("classes_drifted", message, FitWarning, names=drifted)
 
 
 def _new_entry(legend: list[LegendEntry], like: LegendEntry | None) -> LegendEntry:

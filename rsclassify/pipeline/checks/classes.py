@@ -1,12 +1,11 @@
 """Classes that are not what was meant, and imagery that is unlike a model's."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from rsclassify.engine.survey import Survey
-from rsclassify.errors import FitWarning, InputWarning
+from rsclassify.errors import FitWarning
 from rsclassify.geometry.placement import Placement
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts
@@ -23,21 +22,21 @@ def check_familiar(parts: Parts, scene: Scene, survey: Survey) -> None:
     labels = band_labels(parts.bands)
     for label, then, now in zip(labels, parts.bands, scene.bands, strict=True):
         if then.role and now.role and then.role != now.role:
-            message = (
+            warn(
+                "other_band_roles",
                 f"the model's {label} is {then.role}, but {now.name} here is {now.role}; "
-                "choose matching bands by role with --bands, or fit a new model"
+                "choose matching bands by role with --bands, or fit a new model",
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
             break
     pixels = survey.glance(2000).T
     if parts.distance != "angle" and (band := _strangest_band(parts, pixels)) is not None:
-        message = (
+        warn(
+            "unfamiliar_values",
             f"the values lie far from those the model was fitted on: {labels[band]} is typically "
             f"{np.median(pixels[:, band]):.4g} here and was {np.median(parts.centres[:, band]):.4g}"
             "; check the units, the scale and offset (--scale, --offset, --raw-values), "
-            "and the order of the bands"
+            "and the order of the bands",
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _strangest_band(parts: Parts, pixels: np.ndarray) -> int | None:
@@ -61,15 +60,16 @@ def _strangest_band(parts: Parts, pixels: np.ndarray) -> int | None:
 
 
 def check_fit(parts: Parts) -> None:
+    """Warn if a new fit did not settle, or spent its classes badly."""
     assert parts.fit is not None and parts.signatures is not None
     if not parts.fit.converged:
         most = parts.fit.options["max_iter"]
         message = f"the classes were still moving after --max-iter {most}; raise it to settle them"
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn("not_converged", message, FitWarning)
     if parts.fit.options.get("examples"):  # a cluster is then no class, and may be of any size
         return
     if parts.fit.options["method"] == "kmeans" and (wild := _wild_classes(parts)):
-        warnings.warn(wild, FitWarning, stacklevel=2)
+        warn("wild_pixels", wild, FitWarning)
         return
     counts = parts.signatures.counts
     share = counts.max() / counts.sum()
@@ -79,7 +79,7 @@ def check_fit(parts: Parts) -> None:
     if len(counts) >= 3 and share > too_much:
         largest = parts.class_of[counts.argmax()]
         message = f"class {largest} has swallowed {share:.0%} of the pixels; {remedy}"
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn("dominant_class", message, FitWarning)
 
 
 def _wild_classes(parts: Parts) -> str | None:
@@ -123,8 +123,9 @@ def check_shared(scenes: Sequence[Scene], survey: Survey, labels: np.ndarray) ->
     if np.minimum(*sides).sum() < 0.03 and (varied or _same_ground(first[0], second[0])):
         ours, theirs = (listing((scene.name for scene in side), 4) for side in (first, second))
         warn(
+            "no_shared_class",
             f"{ours} and {theirs} share no class; if their units differ, give each input its own "
-            "--scale or --offset, and if one is cloudy or hazy, mask that"
+            "--scale or --offset, and if one is cloudy or hazy, mask that",
         )
 
 

@@ -1,6 +1,7 @@
 """Fill that no file declares, and the option that would leave out just that."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ _USUAL_FILL = (0, 255, 65535, -128, 32767, -1, -999, -3000, 9999, -10000)
 _ONLY_EVER_FILL = (-9999, -99999, -32768, -32767, -28672, -(2**31), 2**31, 2**31 - 1, 2**32 - 1)
 #: The share of pixels from which fill in only some bands is remarked on.
 _PATCHY = 0.005
+
+
+class Fill(NamedTuple):
+    message: str
+    value: float
+    share: float  # of the pixels
+    every_band: bool = False
 
 
 def check_range(name: str, values: np.ndarray, low: float, high: float, stored: np.ndarray) -> None:
@@ -31,10 +39,13 @@ def check_range(name: str, values: np.ndarray, low: float, high: float, stored: 
         )
 
 
-def undeclared_fill(stored: np.ndarray, ends: np.ndarray, names: Sequence[str]) -> str | None:
-    """From a sample of stored values, (bands, pixels), and each band's least and greatest."""
+def find_fill(stored: np.ndarray, ends: np.ndarray, names: Sequence[str]) -> Fill | None:
+    """Look for fill in a sample of stored values, (bands, pixels).
+
+    `ends` has each band's least and greatest value, as (2, bands).
+    """
     ends = np.where(np.isclose(ends, ends.round(), rtol=0, atol=1e-6), ends.round(), ends)
-    for value in np.unique(ends):
+    for value in np.unique(ends).tolist():
         unmistakable = value in _ONLY_EVER_FILL or abs(value) > 1e30
         if not (unmistakable or value in _USUAL_FILL) or (ends == value).all():
             continue
@@ -42,20 +53,21 @@ def undeclared_fill(stored: np.ndarray, ends: np.ndarray, names: Sequence[str]) 
         everywhere, advice = holds.all(axis=0), "if that is fill rather than ground, add"
         gaps = _bands_with_gaps(stored[:, ~everywhere], value, ends)
         if len(gaps):
-            return (
-                f"{holds[gaps].any(axis=0).mean():.1%} of the pixels are {figure} in some of "
-                f"{listing((names[band] for band in gaps), 6)}; {advice} --nodata {figure}"
-            )
+            share, bands = float(holds[gaps].any(axis=0).mean()), [names[band] for band in gaps]
+            found = f"{share:.1%} of the pixels are {figure} in some of {listing(bands, 6)}"
+            return Fill(f"{found}; {advice} --nodata {figure}", value, share)
         # In a lone band the end of the range may be real, so it must stand out more.
         share = float(everywhere.mean())
         if share >= (0.0005 if len(stored) > 1 else 0.05) and _stands_out(stored, value, share):
             # --nodata would also take ground that is black or saturated in one band.
             alike = unmistakable or not holds[:, ~everywhere].any()
-            options = f"--fill {figure}" + f" or --nodata {figure}" * alike
-            return f"{share:.1%} of the pixels are {figure} in every band; {advice} {options}"
+            options = f"--fill {figure} or --nodata {figure}" if alike else f"--fill {figure}"
+            found = f"{share:.1%} of the pixels are {figure} in every band"
+            return Fill(f"{found}; {advice} {options}", value, share, every_band=True)
         if unmistakable:
             band = int((ends == value).any(axis=0).argmax())
-            return f"{names[band]} holds the value {figure}; {advice} --nodata {figure}"
+            message = f"{names[band]} holds the value {figure}; {advice} --nodata {figure}"
+            return Fill(message, value, float(holds.any(axis=0).mean()))
     return None
 
 

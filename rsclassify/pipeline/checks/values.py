@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rsclassify.engine.survey import Survey
-from rsclassify.errors import InputError
+from rsclassify.errors import NoValidPixelsError
 from rsclassify.imagery.bands import INDICES, Band
 from rsclassify.imagery.scene import Scene
-from rsclassify.pipeline.checks.fill import check_range, undeclared_fill
+from rsclassify.pipeline.checks.fill import check_range, find_fill
 from rsclassify.support.messages import listing, warn
 
 _OTHER_UNITS = 30  # times; more than land and sea differ by
@@ -19,14 +19,15 @@ _RADAR = re.compile(r"(?<![a-z])(vv|vh|hh|hv|(sigma|gamma|beta)(0|_?nought))(?![
 
 
 def check_survey(scenes: Sequence[Scene], survey: Survey) -> None:
+    """Refuse imagery with no usable pixel, and warn of values that will spoil the classes."""
     if not survey.count:
         others = f" (nor has any of the other {len(scenes) - 1} scenes)" if len(scenes) > 1 else ""
-        raise InputError(scenes[0].why_empty() + others)
+        raise NoValidPixelsError(scenes[0].why_empty() + others)
     for number, scene in enumerate(scenes):
         if not survey.counts[number]:
-            warn(scene.why_empty())
+            warn("empty_scene", scene.why_empty(), scene=scene.name)
         elif survey.counts[number] < 0.03 * scene.grid.width * scene.grid.height:
-            warn(scene.mostly_masked())
+            warn("mostly_masked", scene.mostly_masked(), scene=scene.name)
     values, bands = survey.glance(), scenes[0].bands
     scale, offset = np.array([(band.scale, band.offset) for band in bands], float).T
     ends = (np.array([survey.low, survey.high]) - offset) / scale
@@ -35,12 +36,15 @@ def check_survey(scenes: Sequence[Scene], survey: Survey) -> None:
     # An index piles up at -1 and 1 by itself, and --fill does not apply to it.
     read = [place for place, band in enumerate(bands) if band.role not in INDICES]
     stored, names = ((values.T - offset) / scale).T[read], [bands[place].name for place in read]
-    fill = undeclared_fill(stored, ends[:, read], names) if read else None
-    units = unlike_units(scenes, survey)
+    if units := unlike_units(scenes, survey):
+        warn("other_units", units)
+    if fill := find_fill(stored, ends[:, read], names):
+        warn("undeclared_fill", **fill._asdict())
+    if units or fill:  # they are what puts values below zero, and each cause gets one warning
+        return
     negative = (_below_zero(*glance) for glance in _glances(scenes, survey))
-    # Fill and offsets are what put values below zero, and each cause gets one warning.
-    for message in [*filter(None, [units, fill])] or [*filter(None, negative)][:1]:
-        warn(message)
+    if message := next(filter(None, negative), None):
+        warn("negative_reflectance", message)
 
 
 def unlike_units(scenes: Sequence[Scene], survey: Survey) -> str | None:
@@ -122,6 +126,7 @@ def check_radar(scene: Scene, survey: Survey) -> None:
     if skewed.any():
         names = listing((scene.bands[band].name for band in np.flatnonzero(skewed)), 4)
         warn(
+            "radar_power",
             f"the values of {names} look like radar power, whose dark covers all fall into one "
-            "class; add --log"
+            "class; add --log",
         )

@@ -1,8 +1,8 @@
 """From fine clusters and examples to a model of just the named covers."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.naming.example_pixels import ExampleFiles, Gathered, gather_examples
 from rsclassify.pipeline.naming.spotting import clusters_of, spot_at
 from rsclassify.records import LegendEntry
-from rsclassify.support.messages import count_of, listing, percent
+from rsclassify.support.messages import count_of, listing, percent, warn
 from rsclassify.tables.delimited import shown
 
 #: With no more example pixels than this, each was given by hand, and is worth pointing to.
@@ -29,7 +29,9 @@ def named(job: Job, clustering: Clustering, files: ExampleFiles) -> Parts:
         covers = covers_of(clusters, found.examples)
     pixels = count_of(int(found.examples.counts.sum()), "example pixel")
     job.notes.extend([*files.notes, f"Named {len(covers)} clusters from {pixels}"])
-    _report(job, clustering, clusters, found, covers)
+    _check_covers(job, found, covers)
+    _check_contradictions(job, found, covers)
+    _check_unseen(job, clustering, clusters, found)
     entries = zip(found.names, palette.distinct(len(found.names)), strict=True)
     legend = [LegendEntry(number, *entry) for number, entry in enumerate(entries, 1)]
     parts = clustering.parts
@@ -45,67 +47,83 @@ def named(job: Job, clustering: Clustering, files: ExampleFiles) -> Parts:
     return replace(parts.regrouped((covers + 1).tolist(), legend), fit=record)
 
 
-def _report(
-    job: Job, clustering: Clustering, clusters: Clusters, found: Gathered, covers: np.ndarray
-) -> None:
-    examples, names, messages = found.examples, found.names, []
+def _check_covers(job: Job, found: Gathered, covers: np.ndarray) -> None:
+    """Warn of covers that the map lacks."""
+    names = found.names
     if found.masked:
         job.notes.append(
             f"Left out {count_of(found.masked.total(), 'example pixel')} on masked ground"
         )
     if lost := sorted(set(found.masked) - set(names)):
-        messages.append(
+        message = (
             f"every example of {_listed(lost)} lies on masked ground, so the map lacks that; "
             "add examples where the imagery is clear"
         )
+        warn("cover_masked", message, FitWarning, names=lost)
     if len(names) == 1:
-        messages.append(
+        message = (
             f"every example is {shown(names[0])}, and so is all the map; name other covers too"
         )
-    if absent := [names[cover] for cover in np.setdiff1d(examples.covers, covers)]:
-        messages.append(
+        warn("one_cover", message, FitWarning, names=names)
+    if absent := [names[cover] for cover in np.setdiff1d(found.examples.covers, covers)]:
+        message = (
             f"no ground is more like the examples of {_listed(absent)} than like those of other "
             "covers, so the map lacks that; check those examples, or add more"
         )
-    if contradiction := _contradiction(job, found, covers):
-        messages.append(contradiction)
-    unseen = unlike_any(clusters, examples)
-    if (share := float(clusters.shares[unseen].sum())) >= _UNSEEN:
-        largest = clustering.parts.rule().select([int((clusters.shares * unseen).argmax())])
-        position = job.survey.positions[clustering.sample.assign(largest).scores[0].argmin()]
-        messages.append(
-            f"{percent(share)} of the ground has no example near it in its values, such as at "
-            f"{_place(job, position)}, and may be another cover; spots --examples shows such places"
-        )
-    for message in messages:
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn("cover_not_mapped", message, FitWarning, names=absent)
 
 
-def _contradiction(job: Job, found: Gathered, covers: np.ndarray) -> str | None:
+def _check_contradictions(job: Job, found: Gathered, covers: np.ndarray) -> None:
+    """Warn of examples that the map gives another cover than their own."""
     examples, names = found.examples, found.names
     overruled = np.flatnonzero(covers[examples.clusters] != examples.covers)
     count, total = int(examples.counts[overruled].sum()), int(examples.counts.sum())
     if not count:
-        return None
-    worst = overruled[np.argsort(-examples.counts[overruled], kind="stable")[:3]]
-    cases = "; ".join(
-        f"{shown(names[examples.covers[n]])} at {_place(job, found.positions[n])} is mapped as "
-        f"{shown(names[covers[examples.clusters[n]]])}"
-        for n in worst
+        return
+    cases: list[dict[str, Any]] = [
+        {
+            "name": names[examples.covers[n]],
+            "mapped_as": names[covers[examples.clusters[n]]],
+            "place": _place(job, found.positions[n]),
+        }
+        for n in overruled[np.argsort(-examples.counts[overruled], kind="stable")[:3]]
+    ]
+    worst = "; ".join(
+        f"{shown(c['name'])} at {_in_words(job, c['place'])} is mapped as {shown(c['mapped_as'])}"
+        for c in cases
     )
-    text = f"{count:,} of {total:,} example pixels contradict others that look alike: {cases}"
+    text = f"{count:,} of {total:,} example pixels contradict others that look alike: {worst}"
     if total > _BY_HAND and count < 0.1 * total:  # as any polygon's edge does
         job.notes.append(text)
-        return None
-    return f"{text}; correct them, or if they are right, add more examples like them"
+    else:
+        text += "; correct them, or if they are right, add more examples like them"
+        warn("contradicting_examples", text, FitWarning, count=count, total=total, cases=cases)
 
 
-def _place(job: Job, position: int) -> str:
-    spot = spot_at(job.scenes, int(position))
-    where = f"row {spot.row}, column {spot.column}"
-    if job.scenes[0].grid.transform is not None:
-        where += f" ({spot.x:.9g}, {spot.y:.9g})"
-    return f"{where} of {spot.scene}" if len(job.scenes) > 1 else where
+def _check_unseen(job: Job, clustering: Clustering, clusters: Clusters, found: Gathered) -> None:
+    """Warn if much of the ground looks like no example."""
+    unseen = unlike_any(clusters, found.examples)
+    if (share := float(clusters.shares[unseen].sum())) < _UNSEEN:
+        return
+    largest = clustering.parts.rule().select([int((clusters.shares * unseen).argmax())])
+    place = _place(job, job.survey.positions[clustering.sample.assign(largest).scores[0].argmin()])
+    message = (
+        f"{percent(share)} of the ground has no example near it in its values, such as at "
+        f"{_in_words(job, place)}, and may be another cover; spots --examples shows such places"
+    )
+    warn("unlike_any_example", message, FitWarning, share=share, place=place)
+
+
+def _place(job: Job, position: int) -> dict[str, Any]:
+    place = asdict(spot_at(job.scenes, int(position)))
+    return place if job.scenes[0].grid.transform is not None else place | {"x": None, "y": None}
+
+
+def _in_words(job: Job, place: dict[str, Any]) -> str:
+    where = f"row {place['row']}, column {place['column']}"
+    if place["x"] is not None:
+        where += f" ({place['x']:.9g}, {place['y']:.9g})"
+    return f"{where} of {place['scene']}" if len(job.scenes) > 1 else where
 
 
 def _listed(names: Sequence[str]) -> str:

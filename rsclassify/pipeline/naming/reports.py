@@ -1,7 +1,6 @@
 """The report on a map, with spots to name wherever they can be had."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from functools import partial
@@ -13,7 +12,6 @@ from rsclassify.engine.threads import ThreadEngine
 from rsclassify.engine.tiles import Tile
 from rsclassify.errors import (
     InputError,
-    InputWarning,
     OptionError,
     RsclassifyError,
     RsclassifyWarning,
@@ -44,7 +42,7 @@ from rsclassify.reporting.page_pixels import READING
 from rsclassify.reporting.questions import Questions
 from rsclassify.reporting.rendering import contents_of, map_page
 from rsclassify.support.addresses import label_of
-from rsclassify.support.messages import printable
+from rsclassify.support.messages import printable, warn
 from rsclassify.support.process import ignoring
 from rsclassify.support.progress import Monitor, Progress
 from rsclassify.support.staging import Outputs, PathLike
@@ -202,7 +200,7 @@ def _asked(
     except RsclassifyError as error:
         if spots:
             raise
-        return None, [f"There are no spots to name: {str(error).partition('; ')[0]}."]
+        return None, [f"There are no spots to name: {error.cause}."]
 
 
 def _questions(
@@ -253,7 +251,7 @@ def _with_any_imagery(
     except RsclassifyError as error:
         if given is not None:
             raise
-        cause = printable(str(error).partition("; ")[0])
+        cause = printable(error.cause)
     message = f"imagery is not shown: {cause}; to show it, name it with --imagery"
-    warnings.warn(f"the {message}", InputWarning, stacklevel=3)
+    warn("imagery_not_shown", f"the {message}")
     return contents_of(finished, None, None, work.threads, work.monitor), [f"The {message}."]

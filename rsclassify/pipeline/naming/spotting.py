@@ -65,8 +65,9 @@ class Within:
                 try:
                     placed = area.on(scene.grid)
                 except InputError as error:
-                    cause = str(error).partition(";")[0]
-                    raise InputError(f"{cause}; give --within polygons, or a raster") from None
+                    raise InputError(
+                        f"{error.cause}; give --within polygons, or a raster"
+                    ) from None
                 self.allowed.append(placed and partial(_inside, placed[1]))
                 self.paths += area.paths
             else:
@@ -117,9 +118,9 @@ def choose_spots(
         largest_first = np.argsort(-clusters.shares, kind="stable")
         chosen = typical(clusters.centres[np.resize(largest_first, count)], candidates)
     if len(chosen) < count:
-        warn(
-            f"only {count_of(len(chosen), 'valid pixel')} can be spots; lower -n, or check --within"
-        )
+        pixels = count_of(len(chosen), "valid pixel")
+        message = f"only {pixels} can be spots; lower -n, or check --within"
+        warn("few_spots", message, found=len(chosen), asked=count)
     return Candidates(*(part[chosen] for part in vars(candidates).values()))
 
 
