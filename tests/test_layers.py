@@ -9,19 +9,9 @@ from tests.support import ROOT
 
 PACKAGE = ROOT / "rsclassify"
 LAYERS = [
-    *(
-        "errors",
-        "records",
-        "support",
-        "options",
-        "tables",
-        "cluster",
-        "features",
-        "model",
-        "geometry",
-    ),
-    *("imagery", "engine", "naming", "output", "result", "finishing", "reporting", "pipeline"),
-    *("api", "qgis"),
+    *("errors", "records", "support", "options", "tables", "cluster", "features", "model"),
+    *("geometry", "imagery", "engine", "naming", "output", "references", "result", "finishing"),
+    *("reporting", "pipeline", "api", "qgis"),
 ]
 LIBRARIES = {
     "cluster": {"numpy", "numba", "llvmlite"},

@@ -1,25 +1,21 @@
 """A finished map, opened again."""
 
-import json
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
 import rasterio.shutil
-from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
 from rsclassify.errors import InputError, InputWarning, ModelError, OptionError
 from rsclassify.geometry.grid import Grid
 from rsclassify.model import file as model_file
 from rsclassify.model.parts import Parts
-from rsclassify.naming import palette
 from rsclassify.output.canvas import Canvas, blocks
 from rsclassify.output.geotiff import ungeoreferenced_allowed
 from rsclassify.output.legend import METADATA_DOMAIN
@@ -31,15 +27,12 @@ from rsclassify.output.maps import (
     label_dtype,
     model_path,
 )
-from rsclassify.records import LegendEntry, default_name
+from rsclassify.output.stored_legend import HIGHEST_ID, json_object, stored_legend
+from rsclassify.records import LegendEntry
 from rsclassify.support import limits
 from rsclassify.support.gdal_cache import gdal_cache
 from rsclassify.support.host import host
 from rsclassify.support.staging import PathLike
-
-_HIGHEST = 65535
-_NAME_USAGE = "2"  # GDAL's code for an attribute table's column of class names
-_VALUE_USAGE = "5"
 
 
 @dataclass(frozen=True)
@@ -70,10 +63,10 @@ def open_map(
     with ExitStack() as stack:
         with _opened(path) as src:
             _check_kind(src, path)
-            dtype = label_dtype(255 if src.dtypes[0] == "uint8" else _HIGHEST)
+            dtype = label_dtype(255 if src.dtypes[0] == "uint8" else HIGHEST_ID)
             labels = stack.enter_context(Canvas(src.shape, dtype, scratch))
-            grid, legend = Grid.of(src), _legend(src, _load(src, path, labels, step))
-            source = _json_object(src.tags(ns=METADATA_DOMAIN).get(SOURCE_ITEM))
+            grid, legend = Grid.of(src), stored_legend(src, _load(src, path, labels, step))
+            source = json_object(src.tags(ns=METADATA_DOMAIN).get(SOURCE_ITEM))
             files = (*map(Path, src.files), path.with_suffix(".qml"), model_path(path))
             ours, mark = NAMES_TAG in src.tags(), src.tags(ns=METADATA_DOMAIN).get(MODEL_ITEM)
         if parts is None and model_path(path).is_file():
@@ -87,15 +80,6 @@ def _as_shown(legend: tuple[LegendEntry, ...], path: Path) -> tuple[LegendEntry,
     shown = {entry.id: entry for entry in host().legends.get(path, ())}
     pairs = ((entry, shown.get(entry.id, entry)) for entry in legend)
     return tuple(replace(old, name=new.name or old.name, color=new.color) for old, new in pairs)
-
-
-def stored_names(address: str) -> dict[int, str]:
-    """The names that a raster gives its classes, if any."""
-    with suppress(RasterioError), ungeoreferenced_allowed(), rasterio.open(address) as src:
-        names = _tagged_names(src) or _gdal_names(src)
-        names |= {e.id: e.name for e in host().legends.get(Path(address), ()) if e.name}
-        return {number: name for number, name in names.items() if name != default_name(number)}
-    return {}
 
 
 @contextmanager
@@ -130,15 +114,15 @@ def _check_kind(src: Any, path: Path) -> None:
 
 def _load(src: Any, path: Path, labels: Canvas, step: Callable[[int, int], None]) -> list[int]:
     """Copy the map to the canvas, and return the values that occur."""
-    present, windows = np.zeros(_HIGHEST + 1, bool), list(blocks(src.shape))
+    present, windows = np.zeros(HIGHEST_ID + 1, bool), list(blocks(src.shape))
     has_zeros = False
     for done, window in enumerate(windows):
         step(done, len(windows))
         stored = src.read(1, window=window, masked=True)
         values = np.nan_to_num(stored.filled(0))
         fractional = values.dtype.kind == "f" and (values % 1).any()
-        if fractional or values.min() < 0 or int(values.max()) > _HIGHEST:
-            raise _not_a_map(path, f"classes are whole numbers from 1 to {_HIGHEST}")
+        if fractional or values.min() < 0 or int(values.max()) > HIGHEST_ID:
+            raise _not_a_map(path, f"classes are whole numbers from 1 to {HIGHEST_ID}")
         has_zeros = has_zeros or (src.nodata not in (None, 0) and (stored == 0).filled(False).any())
         values = values.astype(labels.dtype)
         if not present[int(values.min()) : int(values.max()) + 1].all():
@@ -154,48 +138,6 @@ def _load(src: Any, path: Path, labels: Canvas, step: Callable[[int, int], None]
         )
         warnings.warn(message, InputWarning, stacklevel=2)
     return (np.flatnonzero(present[1:]) + 1).tolist()
-
-
-def _legend(src: Any, present: list[int]) -> tuple[LegendEntry, ...]:
-    tagged = _tagged_names(src)
-    names, ids = tagged or _gdal_names(src), sorted({*present, *tagged})
-    colors = dict(zip(ids, palette.distinct(len(ids)), strict=True))
-    with suppress(ValueError):  # it has no colour table
-        colors |= {
-            value: palette.to_hex(color[:3])
-            for value, color in src.colormap(1).items()
-            if value in colors
-        }
-    return tuple(LegendEntry(n, names.get(n, default_name(n)), colors[n]) for n in ids)
-
-
-def _tagged_names(src: Any) -> dict[int, str]:
-    tagged = _json_object(src.tags().get(NAMES_TAG)) or {}
-    return _numbered(list(tagged.items())[: limits.CLASSES])
-
-
-def _gdal_names(src: Any) -> dict[int, str]:
-    """Category names or an attribute table, which rasterio shows only in a VRT of the raster."""
-    try:
-        with rasterio.MemoryFile(ext=".vrt") as file:
-            rasterio.shutil.copy(src, file.name, driver="VRT")
-            root = ElementTree.fromstring(file.read())
-    except (RasterioError, CPLE_BaseError, ElementTree.ParseError):
-        return {}
-    pairs = [(str(n), item.text) for n, item in enumerate(root.iter("Category"))]
-    usages = [column.findtext("Usage") for column in root.iter("FieldDefn")]
-    if _NAME_USAGE in usages and _VALUE_USAGE in usages:
-        value, name = usages.index(_VALUE_USAGE), usages.index(_NAME_USAGE)
-        pairs += [(row[value].text or "", row[name].text) for row in root.iter("Row")]
-    return _numbered(pairs)
-
-
-def _numbered(pairs: list[tuple[str, Any]]) -> dict[int, str]:
-    return {
-        int(key): str(name)
-        for key, name in pairs
-        if name and key.isdecimal() and len(key) < 6 and 0 < int(key) <= _HIGHEST
-    }
 
 
 def _own_model(
@@ -218,11 +160,4 @@ def _own_model(
             fault = "is not the model that made"
         message = f"{model_path(path)} {fault} {path.name}, and is ignored; put back the map's own"
     warnings.warn(message, InputWarning, stacklevel=2)
-    return None
-
-
-def _json_object(text: str | None) -> dict[str, Any] | None:
-    with suppress(ValueError, RecursionError):
-        if isinstance(value := json.loads(text or ""), dict):
-            return value
     return None

@@ -1,1 +1,1 @@
-"""A map against reference data: reading it, accuracy, and areas."""
+"""A map against reference data: accuracy and areas."""

@@ -1,15 +1,16 @@
 """A confusion matrix, and the measures that follow from it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from rsclassify.errors import InputError
+from rsclassify.errors import InputError, NoOverlapError
 from rsclassify.finishing.assessing.estimation import CoverArea
-from rsclassify.finishing.assessing.reference import Tally, Value, label_key
+from rsclassify.finishing.assessing.tally import Tally
 from rsclassify.finishing.legends import is_unnamed
 from rsclassify.records import LegendEntry
+from rsclassify.references.labels import label_key
 from rsclassify.support.messages import count_of, listing, warn
 from rsclassify.tables.class_tables import class_number
 from rsclassify.tables.delimited import shown
@@ -98,20 +99,21 @@ def _share(part: int, whole: int) -> float | None:
 
 
 def assessment(legend: Sequence[LegendEntry], tally: Tally, match: str) -> Assessment:
-    label_of = labels_of((value for _, value in tally.counts), tally.names)
+    reference = tally.reference
     votes: dict[int, Counter[str]] = defaultdict(Counter)
     for (number, value), count in tally.counts.items():
-        votes[number][label_of[value]] += count
+        votes[number][tally.covers[value]] += count
     unclassified = votes.pop(0, Counter()).total()
     if not votes:
-        raise InputError(
-            f"no sample of {tally.name} lies on a classified pixel of the map; "
+        error = InputError if reference.overlaps else NoOverlapError
+        raise error(
+            f"no sample of {reference.name} lies on a classified pixel of the map; "
             "check its CRS, that x and y are not swapped, and that it covers the same ground"
         )
-    known = list(dict.fromkeys(label_of.values()))
+    known = list(dict.fromkeys(tally.covers.values()))
     paired = _by_name(legend, known) if match == "name" else {}
     if match == "number":
-        paired = _by_number(legend, label_of, tally)
+        paired = _by_number(legend, tally)
     majority = {k: max(known, key=votes[k].__getitem__) for k in sorted(votes) if k not in paired}
     class_labels = dict(sorted((paired | majority).items()))
 
@@ -120,11 +122,12 @@ def assessment(legend: Sequence[LegendEntry], tally: Tally, match: str) -> Asses
     for number, found in votes.items():
         rows[class_labels[number]].update(found)
     overruled = [entry for entry in legend if entry.id in majority and not is_unnamed(entry)]
-    cautions = [_names_ignored(overruled, majority, tally.name, match)] if overruled else []
+    cautions = [_names_ignored(overruled, majority, reference.name, match)] if overruled else []
     if strangers := labels[len(known) :]:
         cautions.append(
-            f"{tally.name} has no sample of {listing(map(shown, strangers))}, so the map is wrong "
-            f"wherever it says that; the reference's classes are {listing(map(shown, known))}"
+            f"{reference.name} has no sample of {listing(map(shown, strangers))}, so the map is "
+            "wrong wherever it says that; "
+            f"the reference's classes are {listing(map(shown, known))}"
         )
     for caution in cautions:
         warn(caution)
@@ -158,14 +161,6 @@ def _names_ignored(
     )
 
 
-def labels_of(found: Iterable[Value], known: Mapping[Value, str]) -> dict[Value, str]:
-    """Numbers come first, in order. Names that differ only in spelling get the first spelling."""
-    values = sorted(set(found), key=lambda v: (isinstance(v, str), v))
-    names = [known.get(v, str(v)) for v in values]
-    first = {label_key(name): name for name in reversed(names)}
-    return {value: first[label_key(name)] for value, name in zip(values, names, strict=True)}
-
-
 def _by_name(legend: Sequence[LegendEntry], known: list[str]) -> dict[int, str]:
     """The labels of the classes that have names."""
     spelling = {label_key(label): label for label in known}
@@ -175,13 +170,12 @@ def _by_name(legend: Sequence[LegendEntry], known: list[str]) -> dict[int, str]:
     return {entry.id: spelling.setdefault(label_key(entry.name), entry.name) for entry in named}
 
 
-def _by_number(
-    legend: Sequence[LegendEntry], label_of: Mapping[Value, str], tally: Tally
-) -> dict[int, str]:
-    if text := [str(value) for value in label_of if class_number(str(value)) is None]:
+def _by_number(legend: Sequence[LegendEntry], tally: Tally) -> dict[int, str]:
+    reference = tally.reference
+    if text := [str(value) for value in tally.covers if class_number(str(value)) is None]:
         raise InputError(
-            f"--match number needs class numbers, and {tally.name} has {shown(text[0])}; "
+            f"--match number needs class numbers, and {reference.name} has {shown(text[0])}; "
             "choose another --field, or drop --match"
         )
-    numbered = {class_number(str(value)): label for value, label in label_of.items()}
-    return {e.id: numbered.get(e.id, tally.names.get(e.id, str(e.id))) for e in legend}
+    numbered = {class_number(str(value)): label for value, label in tally.covers.items()}
+    return {e.id: numbered.get(e.id, reference.names.get(e.id, str(e.id))) for e in legend}

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rsclassify.finishing.assessing.accuracy import Assessment, labels_of
+from rsclassify.finishing.assessing.accuracy import Assessment
 from rsclassify.finishing.assessing.estimation import Strata
-from rsclassify.finishing.assessing.reference import Tally
+from rsclassify.finishing.assessing.tally import Tally
 from rsclassify.finishing.finished_map import FinishedMap
 from rsclassify.output.maps import extents
 from rsclassify.support.messages import count_of, listing, percent, warn
@@ -22,14 +22,13 @@ _DRAW = "draw points with rsclassify sample"
 def with_areas(found: Assessment, finished: FinishedMap, tally: Tally) -> Assessment:
     pixels, hectares = extents(finished.labels, finished.grid, finished.legend)
     sizes = pixels.astype(float) if hectares is None else hectares
-    label_of = labels_of((value for _, value in tally.counts), tally.names)
     rows = {entry.id: n for n, entry in enumerate(finished.legend)}
     columns = {label: n for n, label in enumerate(found.labels)}
     sums = np.zeros((3, len(rows), len(columns)))
     for (number, value), count in tally.counts.items():
         if number:
             areas = tally.areas.get((number, value), (count, count))
-            sums[:, rows[number], columns[label_of[value]]] += count, *areas
+            sums[:, rows[number], columns[tally.covers[value]]] += count, *areas
     points = sums[0].sum(axis=1)
     sampled = np.flatnonzero(points)
     mapped_as = [columns[found.class_labels[finished.legend[n].id]] for n in sampled]
@@ -63,15 +62,16 @@ def with_areas(found: Assessment, finished: FinishedMap, tally: Tally) -> Assess
 
 
 def _not_random(tally: Tally) -> Iterator[str]:
-    if tally.kind != "points":
+    reference = tally.reference
+    if reference.kind != "points":
         yield (
-            f"--estimate-areas needs a random sample of points, and {tally.name} holds "
-            f"{tally.kind}, so the areas may be biased and their intervals too narrow; {_DRAW}"
+            f"--estimate-areas needs a random sample of points, and {reference.name} holds "
+            f"{reference.kind}, so the areas may be biased and their intervals too narrow; {_DRAW}"
         )
-    elif tally.blank > _TOLERATED_BLANKS * (tally.blank + tally.counts.total()):
+    elif reference.blank > _TOLERATED_BLANKS * (reference.blank + tally.counts.total()):
         yield (
-            f"{tally.name} has {count_of(tally.blank, 'point')} with no label; if those are the "
-            "hard ones, the areas are biased, so label every point up to where you stop"
+            f"{reference.name} has {count_of(reference.blank, 'point')} with no label; if those "
+            "are the hard ones, the areas are biased, so label every point up to where you stop"
         )
 
 

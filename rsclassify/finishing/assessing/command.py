@@ -6,11 +6,12 @@ from typing import Any
 
 from rsclassify.finishing.assessing.accuracy import Assessment, assessment
 from rsclassify.finishing.assessing.areas import with_areas
-from rsclassify.finishing.assessing.opening import open_reference
 from rsclassify.finishing.assessing.table import accuracy_csv
+from rsclassify.finishing.assessing.tally import count_samples
 from rsclassify.finishing.map_job import working_on
 from rsclassify.options.base import split
 from rsclassify.options.maps import AssessOptions, MapRunOptions, ReferenceOptions
+from rsclassify.references.opening import open_reference
 from rsclassify.support.messages import listing, warn
 from rsclassify.support.progress import Progress
 from rsclassify.support.staging import Outputs, PathLike
@@ -42,11 +43,11 @@ def assess(
     ):
         table = writing.write_table and outputs.claim(writing.write_table)
         figures = writing.csv and outputs.claim(writing.csv)
-        tally = truth.tally(work)
+        tally = count_samples(work, truth)
         values = dict.fromkeys(value for _, value in tally.counts)
-        if given is not None and values and not values.keys() & tally.names.keys():
+        if given is not None and values and not values.keys() & truth.names.keys():
             warn(
-                f"--reference-names names none of the labels of {tally.name} "
+                f"--reference-names names none of the labels of {truth.name} "
                 f"({listing((shown(str(v)) for v in values), 6)}); put those in its column id"
             )
         found = assessment(work.map.legend, tally, how.match)

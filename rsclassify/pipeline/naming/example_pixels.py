@@ -15,10 +15,7 @@ from rsclassify.cluster.kernels import sweep
 from rsclassify.cluster.space import Chunk
 from rsclassify.engine.survey import hashed
 from rsclassify.engine.tiles import Place, Tile
-from rsclassify.errors import InputError
-from rsclassify.finishing.assessing.accuracy import labels_of
-from rsclassify.finishing.assessing.opening import open_reference
-from rsclassify.finishing.assessing.reference import Reference, Unlabelled, Value
+from rsclassify.errors import InputError, NoOverlapError
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts
 from rsclassify.naming.examples import Examples
@@ -27,6 +24,9 @@ from rsclassify.output.canvas import BLOCK
 from rsclassify.pipeline.feature_tiles import derived_tile
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.labelling import Labeller
+from rsclassify.references.labels import Label, cover_names
+from rsclassify.references.opening import open_reference
+from rsclassify.references.reference import Reference, UnlabelledError
 from rsclassify.support.messages import count_of, listing
 
 #: Features are summed as whole multiples of this, so that the tiling cannot change the sums.
@@ -46,16 +46,16 @@ class ExampleFiles:
                     references.append(
                         stack.enter_context(open_reference(path, scene.grid, options))
                     )
-                except InputError as error:
+                except (UnlabelledError, NoOverlapError) as error:
                     # One of several files may be unanswered, and one of several scenes far away.
-                    if not (isinstance(error, Unlabelled) or "does not overlap" in str(error)):
-                        raise
                     failures.append(error)
         self.references = [reference for some in self.by_scene for reference in some]
         if not self.references:
             raise failures[0]
-        notes = (note for reference in self.references for note in reference.notes)
-        self.notes = [n for n in dict.fromkeys(notes) if len(scenes) == 1 or "beyond" not in n]
+        notes = [
+            r.notes + r.notes_on_beyond if len(scenes) == 1 else r.notes for r in self.references
+        ]
+        self.notes = list(dict.fromkeys(note for some in notes for note in some))
         if len(scenes) == 1:
             self.notes += [f"Left out: {failure}" for failure in failures]
         self.paths = [path for reference in self.references for path in reference.files]
@@ -70,17 +70,17 @@ class Gathered:
 
 
 def gather_examples(job: Job, parts: Parts, files: ExampleFiles) -> Gathered:
-    sums: dict[tuple[Value, int], np.ndarray] = {}
+    sums: dict[tuple[Label, int], np.ndarray] = {}
     task = partial(_sum_examples, Labeller(parts))
     for number, references in enumerate(files.by_scene):
         grid = job.scenes[number].grid
         marked = [partial(_in_tile, lru_cache(16)(r.samples), grid.shape) for r in references]
         for _, found in _each(job, task, "Reading the examples", number, marked):
             for (file, code, cluster), row in found.items():
-                if (value := references[file].value_of(code)) is not None:
+                if (value := references[file].decode(code)) is not None:
                     _add(sums, (value, cluster), row)
     known = {k: name for reference in files.references for k, name in reference.names.items()}
-    label_of = labels_of((value for value, _ in sums), known)
+    label_of = cover_names((value for value, _ in sums), known)
     by_name: dict[tuple[str, int], np.ndarray] = {}
     for (value, cluster), row in sums.items():
         _add(by_name, (label_of[value], cluster), row)
@@ -88,7 +88,8 @@ def gather_examples(job: Job, parts: Parts, files: ExampleFiles) -> Gathered:
     found_in = {name for name, cluster in by_name if cluster >= 0}
     names = [name for name in dict.fromkeys(label_of.values()) if name in found_in]
     if not names:
-        raise InputError(
+        error = InputError if any(r.overlaps for r in files.references) else NoOverlapError
+        raise error(
             f"no example of {files.label} lies on a valid pixel of the imagery; check its CRS, "
             "and that it covers the same ground"
         )

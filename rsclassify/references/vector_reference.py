@@ -1,7 +1,5 @@
-"""Points, lines and polygons as reference data."""
+"""Points, lines and polygons as examples or as a reference."""
 
-import re
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -12,17 +10,18 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from rsclassify.errors import InputError, OptionError
-from rsclassify.finishing.assessing.reference import Reference, Unlabelled, Value, renamed
 from rsclassify.geometry.antimeridian import bounds_of, laid_on, meets_when_turned
 from rsclassify.geometry.coordinates import apply, total_bounds
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.reprojecting import batches
 from rsclassify.geometry.vectors import field_names, read_traced, vector_files
 from rsclassify.output.canvas import BLOCK
+from rsclassify.references.labels import Label, parse_labels, rename_labels
+from rsclassify.references.reference import Reference, UnlabelledError
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import count_of, listing, warn
 from rsclassify.support.process import WARNING_FILTERS
-from rsclassify.tables.class_tables import class_number, heading_key
+from rsclassify.tables.class_tables import heading_key
 
 _USUAL_FIELDS = ("class", "classname", "label", "landcover", "cover", "layer")
 #: Stands for a pixel that lies in polygons of different classes.
@@ -31,7 +30,7 @@ _DISPUTED = -1
 _Coded = tuple[Any, int, str]
 
 
-class FeatureReference(Reference):
+class VectorReference(Reference):
     """Each point is a sample, and so is each pixel whose centre lies in a polygon."""
 
     def __init__(self, path: str, grid: Grid, field: str | None, table: Mapping[str, str]) -> None:
@@ -41,17 +40,17 @@ class FeatureReference(Reference):
         read = read_traced(path, grid.crs, field, as_written=not placed, near=bounds_of(grid))
         self._grid = grid if placed else self._in_pixels([s for s, _ in read], fields, grid)
         texts = ["" if raw is None else str(raw).strip() for _, (raw, _) in read]
-        if not (values := _values(texts)):
-            raise Unlabelled(
+        if not (labels := parse_labels(texts)):
+            raise UnlabelledError(
                 f"no feature of {self.name} has a value in {field}; fill it in, or check --field"
             )
         self._leave_out([w for (_, (_, w)), t in zip(read, texts, strict=True) if not t], field)
-        self._values = list(dict.fromkeys(values.values()))
-        self._check_few(len(self._values))
-        self.names = renamed(self._values, table)
-        codes = {value: code for code, value in enumerate(self._values, 1)}
+        self._labels = list(dict.fromkeys(labels.values()))
+        self.check_class_count(len(self._labels))
+        self.names = rename_labels(self._labels, table)
+        codes = {label: code for code, label in enumerate(self._labels, 1)}
         found = zip(read, texts, strict=True)
-        coded = [(shape, codes[values[t]], where) for (shape, (_, where)), t in found if t]
+        coded = [(shape, codes[labels[t]], where) for (shape, (_, where)), t in found if t]
         points, shapes = list[_Coded](), list[_Coded]()
         for feature in self._laid(coded):
             (points if "Point" in feature[0].geom_type else shapes).append(feature)
@@ -60,6 +59,7 @@ class FeatureReference(Reference):
             self.kind = "spots, which are chosen for being typical"
         self._points = self._points_by_block(points)
         self._index_shapes(shapes)
+        self.overlaps = bool(self._points or self._shapes)
 
     def _leave_out(self, blank: list[str], field: str) -> None:
         self.blank = len(blank)
@@ -110,8 +110,8 @@ class FeatureReference(Reference):
         self._index = shapely.STRtree([shape for shape, _ in self._shapes])
 
     def _note_beyond(self, count: int, noun: str, first: str) -> None:
-        self.notes.append(f"Left out {count_of(count, noun)} beyond the map.")
-        self.notes.append(f"The first {noun} beyond the map is {first} of {self.name}.")
+        self.notes_on_beyond.append(f"Left out {count_of(count, noun)} beyond the map.")
+        self.notes_on_beyond.append(f"The first {noun} beyond the map is {first} of {self.name}.")
 
     def _points_by_block(self, features: list[_Coded]) -> dict[Any, list[Any]]:
         assert self._grid.transform is not None
@@ -139,18 +139,11 @@ class FeatureReference(Reference):
             found = np.hstack([found, [*np.nonzero(codes), codes[codes != 0]]])
         return found[0], found[1], found[2]
 
-    def value_of(self, code: int) -> Value | None:
-        return None if code == _DISPUTED else self._values[code - 1]
+    def decode(self, code: int) -> Label | None:
+        return None if code == _DISPUTED else self._labels[code - 1]
 
-    def _decoded(self, counts: Counter[tuple[int, int]]) -> Counter[tuple[int, Value]]:
-        kept = Counter[tuple[int, Value]](
-            {(k, self._values[c - 1]): n for (k, c), n in counts.items() if c != _DISPUTED}
-        )
-        if disputed := counts.total() - kept.total():
-            self.notes.append(
-                f"Left out {count_of(disputed, 'pixel')} where polygons of two classes overlap."
-            )
-        return kept
+    def note_on_unlabelled(self, pixels: int) -> str:
+        return f"Left out {count_of(pixels, 'pixel')} where polygons of two classes overlap."
 
 
 def _burnt(shapes: list[tuple[Any, int]], grid: Grid) -> np.ndarray:
@@ -160,12 +153,3 @@ def _burnt(shapes: list[tuple[Any, int]], grid: Grid) -> np.ndarray:
         with WARNING_FILTERS.held():
             rasterize(some, out=codes, transform=grid.transform)
     return codes
-
-
-def _values(texts: list[str]) -> dict[str, Value]:
-    """Labels are numbers only if all of them are, so that codes such as 01 and 1.10 stay apart."""
-    distinct = [text for text in dict.fromkeys(texts) if text]
-    numbers = {text: n for text in distinct if (n := class_number(text)) is not None}
-    if len(numbers) == len(distinct) and not any(re.match(r"0\d", text) for text in distinct):
-        return dict(numbers.items())
-    return {text: text for text in distinct} | {t: n for t, n in numbers.items() if str(n) == t}

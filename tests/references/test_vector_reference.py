@@ -11,6 +11,7 @@ from pyproj import Transformer
 
 import rsclassify
 from rsclassify import InputError, InputWarning
+from rsclassify.errors import NoOverlapError
 from rsclassify.tables.angles import degrees
 from tests.support import write_raster
 
@@ -177,3 +178,8 @@ def test_many_polygons_are_counted_and_cut_to_as_numpy_does(tmp_path):
 )  # fmt: skip
 def test_angles(cell, expected):
     assert degrees(cell, "EW") == pytest.approx(expected)
+
+
+def test_a_file_that_lies_off_the_map_has_its_own_error(read):
+    with pytest.raises(NoOverlapError, match=r"no sample of plots\.csv"):
+        read("plots.csv", table("lon,lat,class", LON + 1, LAT, NAMES))

@@ -1,0 +1,68 @@
+"""How often each class of a map meets each label of a reference."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from rasterio.windows import Window
+
+from rsclassify.finishing.finished_map import FinishedMap
+from rsclassify.finishing.map_job import Work
+from rsclassify.output.canvas import blocks
+from rsclassify.references.labels import Label, cover_names
+from rsclassify.references.reference import Reference
+
+
+@dataclass(frozen=True)
+class Tally:
+    reference: Reference
+    counts: Counter[tuple[int, Label]]  # by the map's class, which may be 0, and the label
+    covers: Mapping[Label, str]  # the name of each label that was met
+    #: Only where pixels differ in area: the sum of the samples' areas, and of their squares.
+    areas: Mapping[tuple[int, Label], np.ndarray]
+    notes: tuple[str, ...]
+
+
+def count_samples(work: Work, reference: Reference) -> Tally:
+    counts, areas = Counter[tuple[int, Label]](), dict[tuple[int, Label], np.ndarray]()
+    codes, unlabelled = set[int](), 0
+    windows = list(blocks(work.map.grid.shape))
+    for done, found in enumerate(
+        work.pool.map(partial(_count_block, work.map, reference), windows)
+    ):
+        for (number, code), (count, *sums) in found.items():
+            if (label := reference.decode(code)) is None:
+                unlabelled += count
+                continue
+            counts[number, label] += count
+            if sums:
+                areas[number, label] = areas.get((number, label), 0) + np.array(sums)
+        codes.update(code for _, code in found)
+        reference.check_class_count(len(codes))
+        work.monitor("Comparing", done + 1, len(windows))
+    notes = [*reference.notes, *reference.notes_on_beyond]
+    if unlabelled:
+        notes.append(reference.note_on_unlabelled(unlabelled))
+    covers = cover_names((label for _, label in counts), reference.names)
+    return Tally(reference, counts, covers, areas, tuple(notes))
+
+
+def _count_block(finished: FinishedMap, reference: Reference, window: Window) -> dict[Any, Any]:
+    """For each pair of a class and a code, its samples, and any sums of their areas."""
+    rows, cols, codes = reference.samples(window)
+    if not len(codes):
+        return {}
+    values, positions = np.unique(codes, return_inverse=True)
+    reference.check_class_count(len(values))
+    classes = finished.labels.read(window)
+    both = positions << 16 | classes[rows, cols]
+    keys, counts = np.unique(both, return_counts=True)
+    sums = [counts.tolist()]
+    if isinstance(areas := finished.grid.pixel_areas(window), np.ndarray):
+        areas, which = np.broadcast_to(areas, classes.shape)[rows, cols], keys.searchsorted(both)
+        sums += [np.bincount(which, areas**power).tolist() for power in (1, 2)]
+    pairs = zip((keys & 65535).tolist(), values[keys >> 16].tolist(), strict=True)
+    return dict(zip(pairs, zip(*sums, strict=True), strict=True))

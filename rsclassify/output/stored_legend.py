@@ -1,0 +1,81 @@
+"""The names and colours that a raster holds for its classes, whichever program wrote it."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import rasterio
+import rasterio.shutil
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
+
+from rsclassify.naming import palette
+from rsclassify.output.geotiff import ungeoreferenced_allowed
+from rsclassify.output.maps import NAMES_TAG
+from rsclassify.records import LegendEntry, default_name
+from rsclassify.support import limits
+from rsclassify.support.host import host
+
+HIGHEST_ID = 65535
+_NAME_USAGE = "2"  # GDAL's code for an attribute table's column of class names
+_VALUE_USAGE = "5"
+
+
+def stored_names(address: str) -> dict[int, str]:
+    """The names that a raster gives its classes, if any."""
+    with suppress(RasterioError), ungeoreferenced_allowed(), rasterio.open(address) as src:
+        names = _tagged_names(src) or _gdal_names(src)
+        names |= {e.id: e.name for e in host().legends.get(Path(address), ()) if e.name}
+        return {number: name for number, name in names.items() if name != default_name(number)}
+    return {}
+
+
+def stored_legend(src: Any, present: list[int]) -> tuple[LegendEntry, ...]:
+    tagged = _tagged_names(src)
+    names, ids = tagged or _gdal_names(src), sorted({*present, *tagged})
+    colors = dict(zip(ids, palette.distinct(len(ids)), strict=True))
+    with suppress(ValueError):  # it has no colour table
+        colors |= {
+            value: palette.to_hex(color[:3])
+            for value, color in src.colormap(1).items()
+            if value in colors
+        }
+    return tuple(LegendEntry(n, names.get(n, default_name(n)), colors[n]) for n in ids)
+
+
+def _tagged_names(src: Any) -> dict[int, str]:
+    tagged = json_object(src.tags().get(NAMES_TAG)) or {}
+    return _numbered(list(tagged.items())[: limits.CLASSES])
+
+
+def _gdal_names(src: Any) -> dict[int, str]:
+    """Category names or an attribute table, which rasterio shows only in a VRT of the raster."""
+    try:
+        with rasterio.MemoryFile(ext=".vrt") as file:
+            rasterio.shutil.copy(src, file.name, driver="VRT")
+            root = ElementTree.fromstring(file.read())
+    except (RasterioError, CPLE_BaseError, ElementTree.ParseError):
+        return {}
+    pairs = [(str(n), item.text) for n, item in enumerate(root.iter("Category"))]
+    usages = [column.findtext("Usage") for column in root.iter("FieldDefn")]
+    if _NAME_USAGE in usages and _VALUE_USAGE in usages:
+        value, name = usages.index(_VALUE_USAGE), usages.index(_NAME_USAGE)
+        pairs += [(row[value].text or "", row[name].text) for row in root.iter("Row")]
+    return _numbered(pairs)
+
+
+def _numbered(pairs: list[tuple[str, Any]]) -> dict[int, str]:
+    return {
+        int(key): str(name)
+        for key, name in pairs
+        if name and key.isdecimal() and len(key) < 6 and 0 < int(key) <= HIGHEST_ID
+    }
+
+
+def json_object(text: str | None) -> dict[str, Any] | None:
+    with suppress(ValueError, RecursionError):
+        if isinstance(value := json.loads(text or ""), dict):
+            return value
+    return None

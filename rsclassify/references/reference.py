@@ -1,0 +1,45 @@
+"""What every file of examples or references offers, once it is laid on a grid."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from rasterio.windows import Window
+
+from rsclassify.errors import InputError
+from rsclassify.references.labels import Label
+from rsclassify.support import limits
+
+
+class UnlabelledError(InputError):
+    """A vector file in which no label has been filled in."""
+
+
+class Reference(ABC):
+    kind: str  # "points", or what else it holds
+    blank = 0  # vector features with no label
+    overlaps = True  # whether any of it lies on the grid
+
+    def __init__(self, name: str, files: Sequence[Path], names: Mapping[Label, str]) -> None:
+        self.name, self.files = name, files
+        self.names = names  # of its numbers, and new ones for its text
+        self.notes: list[str] = []
+        #: Kept apart, since what lies beyond one scene may lie on another.
+        self.notes_on_beyond: list[str] = []
+
+    def check_class_count(self, classes: int) -> None:
+        if classes > limits.CLASSES:
+            raise InputError(f"{self.name} has over {limits.CLASSES} classes; give one of labels")
+
+    @abstractmethod
+    def samples(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Rows and columns within one of the grid's `blocks`, and a code for the label at each."""
+
+    @abstractmethod
+    def decode(self, code: int) -> Label | None:
+        """The label that a sample's code stands for, or None if it has none."""
+
+    @abstractmethod
+    def note_on_unlabelled(self, pixels: int) -> str:
+        """Why so many samples have no label."""
