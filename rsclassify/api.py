@@ -61,7 +61,7 @@ def classify(
         check_nameable(scenes[0], writing)
         destinations = claim_destinations(outputs, output, scenes, writing, separate=reading.scenes)
         table = TableFile(outputs, writing.csv)
-        sources = provenance.sources(
+        sources = provenance.source_records(
             "classify", inputs, output, len(scenes), [examples, given, reading, writing]
         )
         demands = replace(request.demands(scenes[0]), report=bool(writing.report))
@@ -140,7 +140,7 @@ def apply(
             outputs, output, scenes, writing, separate=reading.scenes, unchanged_model=beside
         )
         table = TableFile(outputs, writing.csv)
-        sources = provenance.sources(
+        sources = provenance.source_records(
             "apply", inputs, output, len(scenes), [using, reading, writing], model
         )
         demands = replace(mapping.demands(scenes, parts, writing), report=bool(writing.report))

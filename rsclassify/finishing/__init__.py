@@ -1,1 +1,1 @@
-"""Work on finished maps: relabel, merge, smooth, assess."""
+"""MapJob on finished maps: relabel, merge, smooth, assess."""

@@ -16,7 +16,7 @@ from rasterio.windows import Window
 from rsclassify.errors import InputError
 from rsclassify.finishing.finished_map import FinishedMap, open_map
 from rsclassify.finishing.legends import is_unnamed
-from rsclassify.finishing.map_job import Work, working_on
+from rsclassify.finishing.map_job import MapJob, open_map_job
 from rsclassify.geometry.placement import same_pixels
 from rsclassify.imagery.opening import open_on_grid
 from rsclassify.imagery.scene import Scene
@@ -27,8 +27,8 @@ from rsclassify.options.base import split
 from rsclassify.options.maps import MapRunOptions
 from rsclassify.options.writing import MapFileOptions
 from rsclassify.output.canvas import Canvas, blocks
-from rsclassify.output.maps import MapTarget, extents, label_dtype
-from rsclassify.output.provenance import changed, command_line
+from rsclassify.output.maps import MapTarget, label_dtype, measure_extents
+from rsclassify.output.provenance import changed_options, command_line
 from rsclassify.output.tables import TableFile
 from rsclassify.records import LegendEntry
 from rsclassify.support.messages import count_of, listing, warn
@@ -93,16 +93,16 @@ def change(
     """
     writing, running = split(options, MapFileOptions, MapRunOptions)
     with (
-        working_on(before, running, progress) as work,
-        open_map(after, scratch=work.map.labels.scratch) as later,
-        Outputs(writing.overwrite, [*work.map.files, *later.files]) as outputs,
-        Canvas(work.map.grid.shape, np.uint32, work.map.labels.scratch) as pairs,
+        open_map_job(before, running, progress) as job,
+        open_map(after, scratch=job.map.labels.scratch) as later,
+        Outputs(writing.overwrite, [*job.map.files, *later.files]) as outputs,
+        Canvas(job.map.grid.shape, np.uint32, job.map.labels.scratch) as pairs,
     ):
-        earlier, grid = work.map, work.map.grid
+        earlier, grid = job.map, job.map.grid
         target = None if output is None else MapTarget.claim(outputs, output, writing, False)
         table = TableFile(outputs, writing.csv)
         covers = _covers([*earlier.legend, *later.legend])
-        codes, notes = _compare(work, later, covers, pairs)
+        codes, notes = _compare(job, later, covers, pairs)
         notes += _doubts(earlier, later)
         listed = list(covers.values())
         ends = [[listed[n] for n in divmod(code - 1, len(covers))] for code in codes]
@@ -111,12 +111,12 @@ def change(
             numbered = np.array([0, *codes], np.uint32)
             for window in blocks(grid.shape):
                 labels.write(window, np.searchsorted(numbered, pairs.read(window)))
-            counts, hectares = extents(labels, grid, legend)
+            counts, hectares = measure_extents(labels, grid, legend)
             classes = describe_classes(legend, counts, None, hectares)
             if target:
-                line = command_line("change", [before, after], output, changed(writing))
-                step = partial(work.monitor, f"Writing {target.path.name}")
-                target.write(labels, grid, classes, {"commands": [line]}, work.threads, step)
+                line = command_line("change", [before, after], output, changed_options(writing))
+                step = partial(job.monitor, f"Writing {target.path.name}")
+                target.write(labels, grid, classes, {"commands": [line]}, job.threads, step)
         transitions = tuple(
             Transition(c.id, old.name, new.name, c.pixels, c.area_ha, c.color)
             for c, (old, new) in zip(classes, ends, strict=True)
@@ -139,10 +139,10 @@ def _covers(entries: Sequence[LegendEntry]) -> dict[str, LegendEntry]:
 
 
 def _compare(
-    work: Work, later: FinishedMap, covers: dict[str, LegendEntry], pairs: Canvas
+    job: MapJob, later: FinishedMap, covers: dict[str, LegendEntry], pairs: Canvas
 ) -> tuple[list[int], list[str]]:
     """Fill `pairs` with a code for each pixel's two covers. Return the codes used, and notes."""
-    earlier, places = work.map, {key: n for n, key in enumerate(covers, 1)}
+    earlier, places = job.map, {key: n for n, key in enumerate(covers, 1)}
     lookups = np.zeros((2, 2**16), np.int64)
     for lookup, one in zip(lookups, (earlier, later), strict=True):
         lookup[[entry.id for entry in one.legend]] = [places[_key(e)] for e in one.legend]
@@ -160,8 +160,8 @@ def _compare(
         if not same_pixels(earlier.grid, later.grid):
             read = partial(_seen, stack.enter_context(open_on_grid(later.path, earlier.grid)))
             notes.append(f"{second} was laid on the grid of {first}, by nearest neighbour.")
-        for done, (codes, count) in enumerate(work.pool.map(partial(block, read), windows)):
-            work.monitor("Comparing", done + 1, len(windows))
+        for done, (codes, count) in enumerate(job.pool.map(partial(block, read), windows)):
+            job.monitor("Comparing", done + 1, len(windows))
             used, lone = used.union(codes) - {0}, lone + count
             if len(used) >= 2**16:
                 raise InputError(

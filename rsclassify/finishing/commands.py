@@ -14,8 +14,8 @@ from typing import Any
 
 from rsclassify.errors import ModelError, OptionError
 from rsclassify.finishing import legends
-from rsclassify.finishing.map_job import Work, working_on, write_changed
-from rsclassify.finishing.smoothing import smoothed
+from rsclassify.finishing.map_job import MapJob, open_map_job, write_changed
+from rsclassify.finishing.smoothing import smooth_labels
 from rsclassify.model import Model
 from rsclassify.options.base import split
 from rsclassify.options.maps import (
@@ -27,7 +27,7 @@ from rsclassify.options.maps import (
 from rsclassify.options.writing import MapFileOptions
 from rsclassify.output import signatures as signature_files
 from rsclassify.output.maps import MapTarget, model_path
-from rsclassify.output.provenance import changed
+from rsclassify.output.provenance import changed_options
 from rsclassify.output.tables import TableFile
 from rsclassify.result import Result
 from rsclassify.support.progress import Progress
@@ -52,10 +52,10 @@ def relabel(
     """
     writing, running = split(options, MapFileOptions, MapRunOptions)
     given = namings(table, "--table")
-    with _changing(map, output, writing, running, progress, table) as (work, target, csv):
-        regrouping = legends.relabelled(work.map.legend, given, work.map.path.name)
-        used = {"table": table if _paths(table) else "CLASSES.csv"} | changed(writing)
-        return write_changed(work, target, csv, work.map.labels, regrouping, "relabel", used)
+    with _changing(map, output, writing, running, progress, table) as (job, target, csv):
+        regrouping = legends.regroup_by_name(job.map.legend, given, job.map.path.name)
+        used = {"table": table if _paths(table) else "CLASSES.csv"} | changed_options(writing)
+        return write_changed(job, target, csv, job.map.labels, regrouping, "relabel", used)
 
 
 def merge(
@@ -71,15 +71,15 @@ def merge(
     wanted = MergeOptions(classes).classes
     if wanted is None:
         raise OptionError("merge needs the number of classes to end with; give classes")
-    with _changing(map, output, writing, running, progress) as (work, target, csv):
-        if work.map.parts is None:
+    with _changing(map, output, writing, running, progress) as (job, target, csv):
+        if job.map.parts is None:
             raise ModelError(
-                f"merge needs the map's model, {model_path(work.map.path)}; "
+                f"merge needs the map's model, {model_path(job.map.path)}; "
                 "put it back, or join classes by name with relabel"
             )
-        regrouping = legends.merged(work.map.parts, wanted, work.map.path.name)
-        used = {"classes": wanted} | changed(writing)
-        return write_changed(work, target, csv, work.map.labels, regrouping, "merge", used)
+        regrouping = legends.merge_alike(job.map.parts, wanted, job.map.path.name)
+        used = {"classes": wanted} | changed_options(writing)
+        return write_changed(job, target, csv, job.map.labels, regrouping, "merge", used)
 
 
 def smooth(
@@ -97,14 +97,20 @@ def smooth(
     """
     writing, running = split(options, MapFileOptions, MapRunOptions)
     how = SmoothOptions(_USUAL_FILTER if size is None and min_pixels is None else size, min_pixels)
-    with _changing(map, output, writing, running, progress) as (work, target, csv):
-        with work.monitor.timing("smooth"):
-            step = partial(work.monitor, "Smoothing")
-            clean = smoothed(work.map.labels, how.size, how.min_pixels, work.pool.map, step)
+    with _changing(map, output, writing, running, progress) as (job, target, csv):
+        with job.monitor.timing("smooth"):
+            step = partial(job.monitor, "Smoothing")
+            clean = smooth_labels(job.map.labels, how.size, how.min_pixels, job.pool.map, step)
         with clean:
-            same = legends.Regrouping.keeping(work.map.legend)
+            same = legends.Regrouping.keeping(job.map.legend)
             return write_changed(
-                work, target, csv, clean, same, "smooth", changed(how) | changed(writing)
+                job,
+                target,
+                csv,
+                clean,
+                same,
+                "smooth",
+                changed_options(how) | changed_options(writing),
             )
 
 
@@ -115,7 +121,7 @@ def signatures(
     [how] = split(options | {"format": format}, SignatureOptions)
     if not (isinstance(model, Model) or _paths(model)):
         raise OptionError(f"model must be a Model or a file's name, not {type(model).__name__}")
-    parts = model._parts if isinstance(model, Model) else signature_files.read_any(model)
+    parts = model._parts if isinstance(model, Model) else signature_files.read_any_model(model)
     with Outputs(how.overwrite, _paths(model)) as outputs:
         path = outputs.claim(output)
         kind = how.format or signature_files.format_of(path)
@@ -131,15 +137,15 @@ def _changing(
     running: MapRunOptions,
     progress: Progress | bool | None,
     table: Any = None,
-) -> Iterator[tuple[Work, MapTarget, TableFile]]:
+) -> Iterator[tuple[MapJob, MapTarget, TableFile]]:
     # Most refusals can come before a large map is read.
     MapTarget.claim(Outputs(writing.overwrite, _paths(map)), output, writing, saves_model=False)
     with (
-        working_on(map, running, progress) as work,
-        Outputs(writing.overwrite, [*work.map.files, *_paths(table)]) as outputs,
+        open_map_job(map, running, progress) as job,
+        Outputs(writing.overwrite, [*job.map.files, *_paths(table)]) as outputs,
     ):
-        target = MapTarget.claim(outputs, output, writing, work.map.parts is not None)
-        yield work, target, TableFile(outputs, writing.csv)
+        target = MapTarget.claim(outputs, output, writing, job.map.parts is not None)
+        yield job, target, TableFile(outputs, writing.csv)
 
 
 def _paths(given: Any) -> list[PathLike]:

@@ -44,7 +44,9 @@ def is_unnamed(entry: LegendEntry) -> bool:
     return re.sub("[0-9]+$", "0", entry.name) == default_name(0)
 
 
-def relabelled(legend: Sequence[LegendEntry], table: Mapping[int, Naming], name: str) -> Regrouping:
+def regroup_by_name(
+    legend: Sequence[LegendEntry], table: Mapping[int, Naming], name: str
+) -> Regrouping:
     """Classes 1..K close up as they are joined. Other codes mean something, so they are kept."""
     ids = [entry.id for entry in legend]
     if strangers := sorted(set(table) - set(ids)):
@@ -79,11 +81,11 @@ def relabelled(legend: Sequence[LegendEntry], table: Mapping[int, Naming], name:
     return Regrouping(new_ids, tuple(replace(e, color=color or e.color) for e, color in pairs))
 
 
-def guessed(parts: Parts) -> Regrouping:
+def name_by_hints(parts: Parts) -> Regrouping:
     """Classes that have no name take their hints as names."""
     pairs = zip(parts.legend, parts.class_hints(), strict=True)
     table = {e.id: Naming(hint + GUESS) for e, hint in pairs if hint and is_unnamed(e)}
-    return relabelled(parts.legend, table, "the model")
+    return regroup_by_name(parts.legend, table, "the model")
 
 
 def _warn_of_near_twins(names: set[str]) -> None:
@@ -97,7 +99,7 @@ def _warn_of_near_twins(names: set[str]) -> None:
             warnings.warn(message, InputWarning, stacklevel=2)
 
 
-def merged(parts: Parts, classes: int, name: str) -> Regrouping:
+def merge_alike(parts: Parts, classes: int, name: str) -> Regrouping:
     """Join the classes that cost least to confuse, until this many remain."""
     if classes > len(parts.legend):
         raise OptionError(f"{name} has only {len(parts.legend)} classes; give -k fewer than that")

@@ -20,7 +20,7 @@ from rsclassify.model import Model
 from rsclassify.model.parts import Parts, describe_classes
 from rsclassify.options.maps import MapRunOptions
 from rsclassify.output.canvas import Canvas, blocks
-from rsclassify.output.maps import MapTarget, extents, label_dtype
+from rsclassify.output.maps import MapTarget, label_dtype, measure_extents
 from rsclassify.output.provenance import command_line
 from rsclassify.output.tables import TableFile, class_rows
 from rsclassify.records import MapClass
@@ -33,7 +33,7 @@ _PROGRAM, _PER_THREAD = 200 * MIB, 24 * MIB
 
 
 @dataclass(frozen=True)
-class Work:
+class MapJob:
     map: FinishedMap
     monitor: Monitor
     pool: Threads
@@ -45,9 +45,9 @@ def spare_memory(options: MapRunOptions) -> int:
 
 
 @contextmanager
-def working_on(
+def open_map_job(
     map: PathLike, options: MapRunOptions, progress: Progress | bool | None
-) -> Iterator[Work]:
+) -> Iterator[MapJob]:
     spare = spare_memory(options)
     threads = min(options.threads or cores(), spare // 2 // _PER_THREAD)
     cache, scratch = min(spare // 4, 64 * MIB), scratch_folder(options.scratch)
@@ -60,11 +60,11 @@ def working_on(
             finished = stack.enter_context(open_map(map, scratch=scratch, step=step))
         if not finished.legend:
             raise InputError(f"{map} has no classes, only nodata; give another map")
-        yield Work(finished, monitor, stack.enter_context(Threads(threads)), threads)
+        yield MapJob(finished, monitor, stack.enter_context(Threads(threads)), threads)
 
 
 def write_changed(
-    work: Work,
+    job: MapJob,
     target: MapTarget,
     table: TableFile,
     labels: Canvas,
@@ -73,15 +73,15 @@ def write_changed(
     options: Mapping[str, Any],
 ) -> Result:
     """Write `labels` with their new numbers, and the model that gives those directly."""
-    old, legend = work.map, regrouping.legend
+    old, legend = job.map, regrouping.legend
     new_ids = [regrouping.new_ids[entry.id] for entry in old.legend]
     parts = old.parts and old.parts.regrouped(new_ids, legend)
     source = _continued(old.source, command_line(command, [old.path], target.path, options))
-    with work.monitor.timing("write"), _renumbered(labels, regrouping.new_ids) as renumbered:
-        counts, hectares = extents(renumbered, old.grid, legend)
+    with job.monitor.timing("write"), _renumbered(labels, regrouping.new_ids) as renumbered:
+        counts, hectares = measure_extents(renumbered, old.grid, legend)
         classes = _described(regrouping, counts, hectares, parts)
-        step = partial(work.monitor, f"Writing {target.path.name}")
-        target.write(renumbered, old.grid, classes, source, work.threads, step, parts)
+        step = partial(job.monitor, f"Writing {target.path.name}")
+        target.write(renumbered, old.grid, classes, source, job.threads, step, parts)
     if parts:
         target.write_model(parts)
     model = Model(parts) if parts else None
@@ -93,7 +93,7 @@ def write_changed(
         model=model,
         maps=(Path(target.path),),
         notes=regrouping.notes(),
-        seconds=work.monitor.seconds,
+        seconds=job.monitor.seconds,
     )
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from rasterio.transform import Affine
 
 from rsclassify.errors import InputError, OptionError
-from rsclassify.finishing.map_job import Work, working_on
+from rsclassify.finishing.map_job import MapJob, open_map_job
 from rsclassify.geometry.coordinates import apply
 from rsclassify.options.base import split
 from rsclassify.options.maps import MapRunOptions, SampleOptions
 from rsclassify.options.writing import FileOptions
 from rsclassify.output.canvas import blocks
-from rsclassify.output.maps import extents
+from rsclassify.output.maps import measure_extents
 from rsclassify.output.points import PointFile
 from rsclassify.support.messages import count_of, warn
 from rsclassify.support.progress import Progress
@@ -69,18 +69,18 @@ def sample(
     """Draw `n` random pixels, class by class. With an `output`, they are written as points."""
     how, writing, running = split(options, SampleOptions, FileOptions, MapRunOptions)
     with (
-        working_on(map, running, progress) as work,
-        Outputs(writing.overwrite, work.map.files) as outputs,
+        open_map_job(map, running, progress) as job,
+        Outputs(writing.overwrite, job.map.files) as outputs,
     ):
         file = None if output is None else PointFile(outputs, output)
-        grid, legend = work.map.grid, work.map.legend
-        pixels = extents(work.map.labels, grid, legend)[0]
+        grid, legend = job.map.grid, job.map.legend
+        pixels = measure_extents(job.map.labels, grid, legend)[0]
         if not pixels.any():
             raise InputError(f"{map} has no classes, only nodata; give another map")
         wanted = allocation(pixels, how.n, how.min_per_class)
         rng = np.random.default_rng(how.seed)
         ranks = [rng.choice(*pair, replace=False) for pair in zip(pixels, wanted, strict=True)]
-        rows, cols = rng.permutation(_located(work, ranks)).T
+        rows, cols = rng.permutation(_located(job, ranks)).T
         x, y = apply(grid.transform or Affine.identity(), cols + 0.5, rows + 0.5)
         if file:
             fields = {"point": range(1, len(x) + 1), "row": rows.tolist(), "column": cols.tolist()}
@@ -121,14 +121,14 @@ def allocation(pixels: np.ndarray, n: int, floor: int | None) -> np.ndarray:
     return points
 
 
-def _located(work: Work, ranks: Sequence[np.ndarray]) -> np.ndarray:
+def _located(job: MapJob, ranks: Sequence[np.ndarray]) -> np.ndarray:
     """Rows and columns of the pixels that have these ranks in their class, block after block."""
-    ids = np.array([entry.id for entry in work.map.legend])
+    ids = np.array([entry.id for entry in job.map.legend])
     owners, left = np.repeat(ids, [len(some) for some in ranks]), np.concatenate(ranks)
-    windows, found = list(blocks(work.map.grid.shape)), []
+    windows, found = list(blocks(job.map.grid.shape)), []
     for done, window in enumerate(windows):
-        work.monitor("Sampling", done + 1, len(windows))
-        values = work.map.labels.read(window).ravel()
+        job.monitor("Sampling", done + 1, len(windows))
+        values = job.map.labels.read(window).ravel()
         counts = np.bincount(values, minlength=ids.max() + 1)
         if (here := left < counts[owners]).any():
             firsts = np.cumsum(counts) - counts

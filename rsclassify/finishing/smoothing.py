@@ -11,7 +11,7 @@ from rsclassify.cluster.fitter import Spread
 from rsclassify.output.canvas import Canvas, blocks
 
 
-def smoothed(
+def smooth_labels(
     labels: Canvas,
     size: int | None,
     min_pixels: int | None,

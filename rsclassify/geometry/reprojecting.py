@@ -1,7 +1,7 @@
-"""Features, taken from their own CRS to a raster's."""
+"""Vector features, taken from their own CRS to a raster's."""
 
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import shapely
@@ -10,11 +10,9 @@ from shapely import Geometry
 
 from rsclassify.geometry.antimeridian import cut_at_antimeridian, is_ambiguous, period_of, unwrapped
 from rsclassify.geometry.coordinates import crs_name, reproject, total_bounds
-from rsclassify.geometry.table_features import DEGREES
+from rsclassify.geometry.table_features import DEGREES, VectorFeature
 from rsclassify.support.messages import count_of, warn
 
-#: A shape, with its value and where it is in its file, such as "line 7".
-Feature = tuple[Geometry, tuple[Any, str]]
 _T = TypeVar("_T")
 _BATCH, _POINTS_AT_ONCE = 500, 2**15
 
@@ -27,12 +25,12 @@ def batches(items: list[_T]) -> Iterator[list[_T]]:
 
 
 def in_crs(
-    features: list[Feature],
+    features: list[VectorFeature],
     own: CRS | None,
     crs: CRS | None,
     label: str,
     near: tuple[float, float, float, float] | None,
-) -> list[Feature]:
+) -> list[VectorFeature]:
     """It uses up the list that it is given."""
     if features and crs and crs.is_projected and not own and near and _are_degrees(features, near):
         warn(f"{label} has no CRS and is taken to be in degrees of WGS 84, with x the longitude")
@@ -47,36 +45,37 @@ def in_crs(
     return features
 
 
-def _are_degrees(features: list[Feature], near: tuple[float, float, float, float]) -> bool:
+def _are_degrees(features: list[VectorFeature], near: tuple[float, float, float, float]) -> bool:
     """They could be, and as the raster's own coordinates they would all miss it."""
     world = shapely.box(-180, -90, 180, 90)
-    extent = total_bounds([shape for shape, _ in features])
+    extent = total_bounds([feature.shape for feature in features])
     return bool((abs(extent) <= [180, 90] * 2).all()) and not world.intersects(shapely.box(*near))
 
 
-def _join_up(features: list[Feature], crs: CRS | None, label: str) -> None:
+def _join_up(features: list[VectorFeature], crs: CRS | None, label: str) -> None:
     """An edge from 179 to -179 crosses the antimeridian, not the rest of the world."""
     if not features or (period := period_of(crs)) is None:
         return
-    boxes = shapely.bounds([shape for shape, _ in features])
+    boxes = shapely.bounds([feature.shape for feature in features])
     for n in np.flatnonzero(boxes[:, 2] - boxes[:, 0] > period / 2):
-        shape, value = features[n]
-        if is_ambiguous(shape, period):
+        if is_ambiguous(features[n].shape, period):
             warn(
                 f"{label} has an edge over 180 degrees long, which is read as drawn; if it should "
                 "cross the antimeridian, split it there, and if not, add a point along it"
             )
         else:
-            features[n] = unwrapped(shape, period), value
+            features[n] = features[n]._replace(shape=unwrapped(features[n].shape, period))
 
 
-def _reprojected(features: list[Feature], own: CRS, crs: CRS, label: str) -> list[Feature]:
+def _reprojected(
+    features: list[VectorFeature], own: CRS, crs: CRS, label: str
+) -> list[VectorFeature]:
     longest = 0.01 if own.is_geographic else 1000.0
     period = period_of(crs)
     turn = period_of(own) if own.is_geographic and period is None else None
     kept, lost = [], []
     for some in batches(features):
-        cut = (cut_at_antimeridian(shape, turn) if turn else shape for shape, _ in some)
+        cut = (cut_at_antimeridian(f.shape, turn) if turn else f.shape for f in some)
         shapes = np.array([_densified(shape, longest) for shape in cut], object)
         points, owners = shapely.get_coordinates(shapes, return_index=True)
         for start in range(0, len(points), _POINTS_AT_ONCE):
@@ -84,11 +83,11 @@ def _reprojected(features: list[Feature], own: CRS, crs: CRS, label: str) -> lis
             part[:] = np.column_stack(reproject(own, crs, *part.T))
         placed = np.bincount(owners, np.isnan(points).any(axis=1), len(shapes)) == 0
         shapes[placed] = shapely.set_coordinates(shapes[placed], points[placed[owners]])
-        for shape, (_, traced), has_place in zip(shapes, some, placed, strict=True):
+        for shape, feature, has_place in zip(shapes, some, placed, strict=True):
             if has_place:
-                kept.append((unwrapped(shape, period) if period else shape, traced))
+                kept.append(feature._replace(shape=unwrapped(shape, period) if period else shape))
             else:
-                lost.append(traced[1])
+                lost.append(feature.where)
     if lost:
         warn(
             f"left out {count_of(len(lost), 'feature')} of {label} with no place in "

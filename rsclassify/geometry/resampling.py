@@ -17,7 +17,7 @@ _STRETCH, _LAID_OUT = 128, 2**19
 
 
 @dataclass(frozen=True)
-class Patch:
+class SourceArray:
     """Source pixels whose first is at column `left` and row `top`."""
 
     values: np.ndarray
@@ -26,7 +26,7 @@ class Patch:
     top: int
 
     def at(self, cols: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Values and validity at whole columns and rows. Those off the patch are invalid."""
+        """Values and validity at whole columns and rows. Those off the source are invalid."""
         cols, rows = cols - self.left, rows - self.top
         height, width = self.values.shape[1:]
         valid = ((cols >= 0) & (cols < width)) & ((rows >= 0) & (rows < height))
@@ -43,22 +43,22 @@ def reach(method: str, span: float) -> float:
 
 
 def resample(
-    patch: Patch, x: np.ndarray, y: np.ndarray, method: str, spans: tuple[float, float]
+    source: SourceArray, x: np.ndarray, y: np.ndarray, method: str, spans: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """A result is valid when the pixel under it is, and draws on valid pixels only."""
     under = _floor(x + NUDGE), _floor(y + NUDGE)
     if method == "nearest":
-        return patch.at(*under)
-    valid = replace(patch, values=patch.values[:0]).at(*under)[1]
+        return source.at(*under)
+    valid = replace(source, values=source.values[:0]).at(*under)[1]
     if method == "mode":
-        return _mode(patch, x, y, spans), valid
-    dtype = patch.values.dtype
+        return _mode(source, x, y, spans), valid
+    dtype = source.values.dtype
     compiled = _upright(x, y) and dtype.isnative and dtype != np.float16
     weighted = _upright_mean if compiled else _weighted_mean
-    mean, whole = weighted(patch, x, y, method, spans)
+    mean, whole = weighted(source, x, y, method, spans)
     if method == "cubic" and not whole[valid].all():
         # With some of its negative weights left unbalanced, cubic can overshoot without limit.
-        mean = np.where(whole, mean, weighted(patch, x, y, "bilinear", spans)[0])
+        mean = np.where(whole, mean, weighted(source, x, y, "bilinear", spans)[0])
     return mean, valid
 
 
@@ -108,22 +108,22 @@ def _cubic(d: np.ndarray) -> np.ndarray:
 
 
 def _neighbours(
-    patch: Patch, x: np.ndarray, y: np.ndarray, method: str, spans: tuple[float, float]
+    source: SourceArray, x: np.ndarray, y: np.ndarray, method: str, spans: tuple[float, float]
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     across = list(_taps(x, method, spans[0]))
     for rows, row_weight in _taps(y, method, spans[1]):
         for cols, col_weight in across:
-            yield *patch.at(cols, rows), row_weight * col_weight
+            yield *source.at(cols, rows), row_weight * col_weight
 
 
 def _weighted_mean(
-    patch: Patch, x: np.ndarray, y: np.ndarray, method: str, spans: tuple[float, float]
+    source: SourceArray, x: np.ndarray, y: np.ndarray, method: str, spans: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean of the valid neighbours, and where all the neighbours were valid."""
     shape = np.broadcast_shapes(x.shape, y.shape)
-    total, weights = np.zeros((len(patch.values), *shape)), np.zeros(shape)
+    total, weights = np.zeros((len(source.values), *shape)), np.zeros(shape)
     whole = np.ones(shape, bool)
-    for values, valid, weight in _neighbours(patch, x, y, method, spans):
+    for values, valid, weight in _neighbours(source, x, y, method, spans):
         if not valid.all():
             whole &= valid | (weight == 0)
             values, weight = np.where(valid, values, 0), weight * valid
@@ -131,14 +131,14 @@ def _weighted_mean(
         weights += weight
     mean, (low, high, rounds) = (
         total / np.where(weights > 0, weights, 1),
-        _limits(patch.values.dtype),
+        _limits(source.values.dtype),
     )
     mean = np.floor(mean + 0.5) if rounds else mean
-    return mean.clip(low, high).astype(patch.values.dtype), whole
+    return mean.clip(low, high).astype(source.values.dtype), whole
 
 
 def _upright_mean(
-    patch: Patch, x: np.ndarray, y: np.ndarray, method: str, spans: tuple[float, float]
+    source: SourceArray, x: np.ndarray, y: np.ndarray, method: str, spans: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """`_weighted_mean`, compiled. numba is imported on first use."""
     from rsclassify.geometry.kernels import weigh
@@ -147,9 +147,9 @@ def _upright_mean(
         pixels, weights = zip(*_taps(at.ravel(), method, span), strict=True)
         return np.array(pixels) - int(first), np.array(weights, float)
 
-    values, shape = np.ascontiguousarray(patch.values), (y.size, x.size)
-    valid = np.ones(values.shape[1:], bool) if patch.valid is None else patch.valid
-    down, across = taps(y, spans[1], patch.top), taps(x, spans[0], patch.left)
+    values, shape = np.ascontiguousarray(source.values), (y.size, x.size)
+    valid = np.ones(values.shape[1:], bool) if source.valid is None else source.valid
+    down, across = taps(y, spans[1], source.top), taps(x, spans[0], source.left)
     slots, bands, wide = int(np.ptp(down[0][:, 0])) + 1, len(values), len(across[0])
     stretch = max(min(_LAID_OUT // (slots * (bands + 1) * wide), _STRETCH), 1)
     spare = (
@@ -163,12 +163,14 @@ def _upright_mean(
     return results
 
 
-def _mode(patch: Patch, x: np.ndarray, y: np.ndarray, spans: tuple[float, float]) -> np.ndarray:
+def _mode(
+    source: SourceArray, x: np.ndarray, y: np.ndarray, spans: tuple[float, float]
+) -> np.ndarray:
     """The commonest value among the valid pixels touched; the smallest, in a tie."""
-    neighbours = list(_neighbours(patch, x, y, "mode", spans))
+    neighbours = list(_neighbours(source, x, y, "mode", spans))
     counted = np.stack([valid & (weight > 0) for _, valid, weight in neighbours], axis=-1)
     modes = []
-    for band in range(len(patch.values)):
+    for band in range(len(source.values)):
         votes = np.stack([values[band] for values, _, _ in neighbours], axis=-1)
         ranked = np.sort(np.where(counted, votes, np.nan), axis=-1)
         # NaN equals nothing and sorts last, so pixels that do not count never win.
@@ -176,4 +178,4 @@ def _mode(patch: Patch, x: np.ndarray, y: np.ndarray, spans: tuple[float, float]
         starts = np.where(ranked != np.roll(ranked, 1, axis=-1), position, 0)
         longest = (position - np.maximum.accumulate(starts, axis=-1)).argmax(axis=-1)
         modes.append(np.take_along_axis(ranked, longest[..., None], axis=-1)[..., 0])
-    return np.nan_to_num(modes).astype(patch.values.dtype)
+    return np.nan_to_num(modes).astype(source.values.dtype)

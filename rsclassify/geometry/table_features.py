@@ -1,7 +1,7 @@
-"""Features from a table: points from its coordinates, or any shapes from its WKT."""
+"""Vector features from a table: points from its coordinates, or any shapes from its WKT."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -20,6 +20,12 @@ from rsclassify.tables.places import PlaceTable
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 DEGREES = CRS.from_epsg(4326)
 _MOST_ROWS = 2**22
+
+
+class VectorFeature(NamedTuple):
+    shape: shapely.Geometry
+    value: Any  # of the field that was asked for; None if it has none
+    where: str  # in its file, such as "line 7"
 
 
 def open_table(file: str, sheet: str) -> PlaceTable:
@@ -45,7 +51,7 @@ def _fetched(file: str, label: str) -> Table:
 
 def table_features(
     places: PlaceTable, file: str, field: str | None, as_written: bool
-) -> tuple[CRS | None, list[tuple[Any, tuple[str | None, str]]]]:
+) -> tuple[CRS | None, list[VectorFeature]]:
     """The CRS, and each shape with its text in `field` and its line."""
     crs, shapes = _stated_crs(file), np.empty(0, object)
     rows: list[Row] = []
@@ -63,7 +69,7 @@ def table_features(
     _account_for(places, rows)
     column = None if field is None else places.column(field)
     found = zip(shapes, rows, strict=True)
-    return crs, [(shape, (row.cell(column) or None, f"line {row.line}")) for shape, row in found]
+    return crs, [VectorFeature(s, row.cell(column) or None, f"line {row.line}") for s, row in found]
 
 
 def _shapes(places: PlaceTable) -> tuple[list[Row], np.ndarray]:

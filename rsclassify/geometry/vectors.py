@@ -1,4 +1,4 @@
-"""Features from a table of points, or from any vector file that pyogrio reads."""
+"""Vector features from a table of points, or from any vector file that pyogrio reads."""
 
 import os
 import re
@@ -14,7 +14,8 @@ from shapely import Geometry
 
 from rsclassify.errors import InputError
 from rsclassify.geometry import table_features as tables
-from rsclassify.geometry.reprojecting import Feature, batches, in_crs
+from rsclassify.geometry.reprojecting import batches, in_crs
+from rsclassify.geometry.table_features import VectorFeature
 from rsclassify.support.addresses import check_encoding, label_of, local_file
 from rsclassify.support.messages import count_of, listing, warn
 from rsclassify.support.process import ignoring
@@ -59,26 +60,18 @@ def field_names(path: PathLike) -> list[str]:
 
 
 def read_features(
-    path: PathLike, crs: CRS | None, field: str | None = None, *, as_written: bool = False
-) -> list[tuple[Geometry, Any]]:
-    """Geometries in `crs`, each with its value of `field` (None if it has none).
-
-    Features that have no geometry, or no place in `crs`, are left out with a warning. `as_written`
-    keeps the file's own coordinates, whatever they are.
-    """
-    found = read_traced(path, crs, field, as_written=as_written)
-    return [(shape, value) for shape, (value, _) in found]
-
-
-def read_traced(
     path: PathLike,
     crs: CRS | None,
     field: str | None = None,
     *,
     as_written: bool = False,
     near: tuple[float, float, float, float] | None = None,
-) -> list[Feature]:
-    """As `read_features`, with where each is in the file. They are expected `near` these bounds."""
+) -> list[VectorFeature]:
+    """The shapes of a file in `crs`, with their values of `field`.
+
+    Those that have no geometry, or no place in `crs`, are left out with a warning. `as_written`
+    keeps the file's own coordinates. A file with no CRS is expected `near` these bounds.
+    """
     file, _, wanted = os.fspath(path).partition(_LAYER)
     label = label_of(file)
     with _reading(file):
@@ -177,8 +170,10 @@ def _fields(layers: list[_Layer]) -> list[str]:
     return [*names, "layer"] if len(layers) > 1 and "layer" not in names else names
 
 
-def _read_layer(layer: _Layer, column: str | None, label: str) -> tuple[CRS | None, list[Feature]]:
-    features: list[Feature] = []
+def _read_layer(
+    layer: _Layer, column: str | None, label: str
+) -> tuple[CRS | None, list[VectorFeature]]:
+    features: list[VectorFeature] = []
     empty = []
     with _quiet_pyogrio() as pyogrio:
         meta, _, blobs, table = pyogrio.raw.read(
@@ -188,10 +183,10 @@ def _read_layer(layer: _Layer, column: str | None, label: str) -> tuple[CRS | No
         values, blobs = table[0].tolist() if table else [absent] * len(blobs), blobs.tolist()
         shapes = (s for some in batches(blobs) for s in shapely.from_wkb(some, on_invalid="fix"))
         for number, (shape, value) in enumerate(zip(shapes, values, strict=True), 1):
-            # pyogrio gives NaN for a null number.
-            traced = None if value != value else value, f"feature {number}"
-            features += (members := [(member, traced) for member in _members(shape)])
-            empty += [] if members else [traced[1]]
+            value = None if value != value else value  # pyogrio gives NaN for a null number
+            where, members = f"feature {number}", _members(shape)
+            features += [VectorFeature(member, value, where) for member in members]
+            empty += [] if members else [where]
     if empty:
         warn(
             f"left out {count_of(len(empty), 'feature')} of {label} with no geometry, "

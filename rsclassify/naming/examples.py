@@ -1,6 +1,6 @@
 """Names for many fine clusters, from a few named places: kernel ridge regression.
 
-All points are in the feature space of the fit. The report's script repeats `scores`.
+All points are in the feature space of the fit. The report's script repeats `cover_scores`.
 """
 
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ def distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(squares, 0))
 
 
-def scores(clusters: Clusters, examples: Examples) -> np.ndarray:
+def cover_scores(clusters: Clusters, examples: Examples) -> np.ndarray:
     """(clusters, covers): roughly the chance that a cluster is of each cover."""
     wanted = np.equal.outer(examples.covers, np.arange(examples.covers.max() + 1)).astype(float)
     usual = wanted.mean(axis=0)
@@ -57,7 +57,7 @@ def scores(clusters: Clusters, examples: Examples) -> np.ndarray:
 
 def covers_of(clusters: Clusters, examples: Examples) -> np.ndarray:
     """Each cluster's cover. A cover that wins none gets those where it has most examples."""
-    covers = scores(clusters, examples).argmax(axis=1)
+    covers = cover_scores(clusters, examples).argmax(axis=1)
     votes = np.zeros((len(covers), examples.covers.max() + 1))
     np.add.at(votes, (examples.clusters, examples.covers), examples.counts)
     for cover in np.setdiff1d(examples.covers, covers):

@@ -30,13 +30,15 @@ def can_hint(roles: Sequence[str | None]) -> bool:
     return "red" in roles and "nir" in roles
 
 
-def hints(means: np.ndarray, pixels: np.ndarray, roles: Sequence[str | None]) -> list[str | None]:
+def guess_covers(
+    means: np.ndarray, pixels: np.ndarray, roles: Sequence[str | None]
+) -> list[str | None]:
     """One for each row of `means`, given a fair sample of the scene. Both are (n, bands)."""
-    votes = [_on_one_date(means, pixels, bands) for bands in dates(roles)]
+    votes = [_on_one_date(means, pixels, bands) for bands in bands_by_date(roles)]
     return [_agreed([vote[k] for vote in votes if vote[k]]) for k in range(len(means))]
 
 
-def dates(roles: Sequence[str | None]) -> Iterator[dict[str, int]]:
+def bands_by_date(roles: Sequence[str | None]) -> Iterator[dict[str, int]]:
     """The band of each role, for each date. A date may have two of a role, as B8 and B8A are."""
     if not can_hint(roles):
         return

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsclassify.naming import palette
-from rsclassify.naming.hints import BARE, VEGETATION, WATER, WHITE, dates
+from rsclassify.naming.hints import BARE, VEGETATION, WATER, WHITE, bands_by_date
 
 _TO_CONES = np.array([[0.4122, 0.5363, 0.0514], [0.2119, 0.6807, 0.1074], [0.0883, 0.2817, 0.63]])
 _TO_OKLAB = np.array(
@@ -43,10 +43,10 @@ def by_cover(
     fixed: Sequence[str | None],
 ) -> list[str]:
     """A colour for each row of `means`: the fixed one, a shade of its hint's, or how it looks."""
-    looks = _oklab(np.array([palette.rgb(c) for c in palette.natural(means, pixels, roles)]))
+    looks = _oklab(np.array([palette.rgb(c) for c in palette.natural_colors(means, pixels, roles)]))
     wanted = looks.copy()  # but a map needs more light and contrast than imagery has
     wanted[:, 0] = 0.4 * looks[:, 0] + 0.2 + 0.38 * _ranks(looks[:, 0])
-    bands = next(dates(roles), None)
+    bands = next(bands_by_date(roles), None)
     above = means - pixels.min(axis=0)
     for hint, family in _FAMILIES.items():
         members = [k for k, its in enumerate(hints) if its == hint]

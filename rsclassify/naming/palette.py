@@ -87,7 +87,7 @@ def contrast(reference: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     return stretched
 
 
-def natural(means: np.ndarray, pixels: np.ndarray, roles: Sequence[str | None]) -> list[str]:
+def natural_colors(means: np.ndarray, pixels: np.ndarray, roles: Sequence[str | None]) -> list[str]:
     """Each class as it looks in the imagery. Both arrays are (n, bands)."""
     shown = display_bands(roles)
     return [to_hex(color) for color in stretch(means[:, shown], pixels[:, shown])]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsclassify.naming.examples import RIDGE, Clusters, Examples, scores
+from rsclassify.naming.examples import RIDGE, Clusters, Examples, cover_scores
 
 #: How much a pixel's roughness counts against it, beside its distance from what it stands for.
 _EVENNESS = 1.5
@@ -21,7 +21,7 @@ class Candidates:
     roughness: np.ndarray  # of the ground around each, as a distance
 
 
-def typical(targets: np.ndarray, candidates: Candidates) -> np.ndarray:
+def choose_typical(targets: np.ndarray, candidates: Candidates) -> np.ndarray:
     """For each target in turn, another candidate: like it, and in even ground, easy to name."""
     points, chosen = candidates.points.astype(np.float32), []
     lengths, penalty = (
@@ -35,7 +35,7 @@ def typical(targets: np.ndarray, candidates: Candidates) -> np.ndarray:
     return np.array(chosen, int)
 
 
-def least_sure(
+def choose_least_sure(
     clusters: Clusters, examples: Examples, candidates: Candidates, count: int
 ) -> np.ndarray:
     """The candidates whose names would settle most of the doubtful ground, each given the last.
@@ -43,8 +43,8 @@ def least_sure(
     The kernel is taken as a covariance, which every example and every new spot reduces.
     """
     repeats = -(-count // len(clusters.centres))
-    offered = typical(np.tile(clusters.centres, (repeats, 1)), candidates)
-    ranked = np.sort(scores(clusters, examples), axis=1)
+    offered = choose_typical(np.tile(clusters.centres, (repeats, 1)), candidates)
+    ranked = np.sort(cover_scores(clusters, examples), axis=1)
     lead = ranked[:, -1] - ranked[:, -2] if ranked.shape[1] > 1 else 0
     doubt = clusters.shares * np.exp(-lead / _LEAD)
     points, size = np.vstack([clusters.centres, candidates.points[offered]]), len(doubt)

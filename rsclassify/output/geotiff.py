@@ -30,7 +30,7 @@ _LARGE = 10**8
 
 
 @dataclass(frozen=True)
-class Picture:
+class Raster:
     """What goes into a GeoTIFF."""
 
     layers: Sequence[Canvas]
@@ -43,7 +43,7 @@ class Picture:
 
 def write(
     path: Path,
-    picture: Picture,
+    raster: Raster,
     options: FormatOptions,
     threads: int,
     step: Callable[[int, int], None],
@@ -54,16 +54,16 @@ def write(
     creation = _creation_options(options) | {"NUM_THREADS": str(threads)}
     try:
         with ungeoreferenced_allowed():
-            if options.cog or _pixels_to_compress(picture) > _LARGE:
+            if options.cog or _pixels_to_compress(raster) > _LARGE:
                 draft = path.with_name(f"draft-{path.name}")
-                _write_blocks(draft, picture, _PLAIN, step)
+                _write_blocks(draft, raster, _PLAIN, step)
                 _check_complete(draft)
                 _interruptibly(
                     rasterio.shutil.copy, draft, path, COPY_SRC_OVERVIEWS="YES", **creation
                 )
                 rasterio.shutil.delete(draft)
             else:
-                _write_blocks(path, picture, creation, step)
+                _write_blocks(path, raster, creation, step)
             _check_complete(path)
     except _GDAL_ERRORS as error:
         raise OutputError(
@@ -103,12 +103,12 @@ def ungeoreferenced_allowed() -> Iterator[None]:
         yield
 
 
-def _pixels_to_compress(picture: Picture) -> int:
+def _pixels_to_compress(raster: Raster) -> int:
     """A draft's blocks are all compressed, even the empty ones of a sparse mosaic."""
     return sum(
         window.width * window.height
-        for window in blocks(picture.grid.shape)
-        if picture.nodata != 0 or not all(layer.is_blank(window) for layer in picture.layers)
+        for window in blocks(raster.grid.shape)
+        if raster.nodata != 0 or not all(layer.is_blank(window) for layer in raster.layers)
     )
 
 
@@ -120,23 +120,23 @@ def _creation_options(options: FormatOptions) -> dict[str, str]:
 
 
 def _write_blocks(
-    path: Path, picture: Picture, creation: Mapping[str, str], step: Callable[[int, int], None]
+    path: Path, raster: Raster, creation: Mapping[str, str], step: Callable[[int, int], None]
 ) -> None:
-    layers, shape = picture.layers, picture.grid.shape
-    profile = {"count": len(layers), "dtype": layers[0].dtype, "nodata": picture.nodata}
+    layers, shape = raster.layers, raster.grid.shape
+    profile = {"count": len(layers), "dtype": layers[0].dtype, "nodata": raster.nodata}
     windows = list(blocks(shape))
     with rasterio.open(
-        path, "w", driver="GTiff", **picture.grid.profile(), **profile, **creation
+        path, "w", driver="GTiff", **raster.grid.profile(), **profile, **creation
     ) as dst:
-        if picture.colors:
-            dst.write_colormap(1, picture.colors)
-        dst.descriptions = tuple(picture.descriptions)
-        dst.update_tags(**picture.tags)
+        if raster.colors:
+            dst.write_colormap(1, raster.colors)
+        dst.descriptions = tuple(raster.descriptions)
+        dst.update_tags(**raster.tags)
         for done, window in enumerate(windows):
             step(done, len(windows))
             block = np.stack([layer.read(window) for layer in layers])
             # GDAL fills the blocks that are left out, and compresses only one of them.
-            if picture.nodata != 0 or block.any():
+            if raster.nodata != 0 or block.any():
                 dst.write(block, window=window)
         # Nearest, because an average of class numbers is another class altogether.
         if factors := [2**n for n in range(1, 32) if max(shape) > BLOCK * 2 ** (n - 1)]:

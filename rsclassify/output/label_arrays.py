@@ -16,7 +16,7 @@ from rsclassify.model.parts import describe_classes
 from rsclassify.naming import palette
 from rsclassify.options.writing import FormatOptions
 from rsclassify.output.canvas import Canvas
-from rsclassify.output.maps import MapTarget, extents, label_dtype
+from rsclassify.output.maps import MapTarget, label_dtype, measure_extents
 from rsclassify.records import LegendEntry
 from rsclassify.support import limits
 from rsclassify.support.staging import Outputs, PathLike
@@ -84,7 +84,7 @@ def write_labels(
             with Canvas(scene.grid.shape, label_dtype(max(ids))) as canvas:
                 for window in _stripes(scene):
                     canvas.write(window, _classes(scene, window, ids))
-                counts, hectares = extents(canvas, scene.grid, legend)
+                counts, hectares = measure_extents(canvas, scene.grid, legend)
                 target.write(canvas, scene.grid, describe_classes(legend, counts, None, hectares))
     return tuple(target.path for target in targets)
 

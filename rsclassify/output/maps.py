@@ -100,8 +100,8 @@ class MapTarget:
     ) -> None:
         colors = {0: (0, 0, 0, 0)} | {entry.id: (*rgb(entry.color), 255) for entry in classes}
         tags = {NAMES_TAG: json.dumps({entry.id: entry.name for entry in classes})}
-        picture = geotiff.Picture([labels], grid, 0, ["class"], colors, tags)
-        geotiff.write(self.outputs.staged(self.path), picture, self.options, threads, step)
+        raster = geotiff.Raster([labels], grid, 0, ["class"], colors, tags)
+        geotiff.write(self.outputs.staged(self.path), raster, self.options, threads, step)
 
         aux = Path(f"{self.path}.aux.xml")
         from_gdal = self.outputs.staged(aux)
@@ -116,7 +116,7 @@ class MapTarget:
             self.outputs.write_text(model_path(self.path), model_file.to_text(parts))
 
 
-def extents(
+def measure_extents(
     labels: Canvas, grid: Grid, entries: Sequence[LegendEntry], counts: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Each entry's pixels and hectares. Where pixels are alike, known `counts` save a pass."""

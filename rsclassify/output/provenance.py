@@ -14,7 +14,7 @@ from rsclassify.options.reading import InputOptions
 from rsclassify.support import shell
 
 
-def sources(
+def source_records(
     command: str,
     inputs: Any,
     output: Any,
@@ -26,7 +26,7 @@ def sources(
     items = list(inputs) if isinstance(inputs, list | tuple) else [inputs]
     if output is None or not all(isinstance(item, str | os.PathLike) for item in items):
         return [None] * scenes
-    given = {name: value for group in groups for name, value in changed(group).items()}
+    given = {name: value for group in groups for name, value in changed_options(group).items()}
     shown = ({"model": model} if model is not None else {}) | given
     reading = {spec.name: given[spec.name] for spec in fields(InputOptions) if spec.name in given}
     reading |= {
@@ -42,7 +42,7 @@ def sources(
     return [record | {"scene": number} for number in range(scenes)]
 
 
-def changed(group: Options) -> dict[str, Any]:
+def changed_options(group: Options) -> dict[str, Any]:
     """The options that differ from their defaults, and have a bearing on the result."""
     usual = vars(type(group)())
     return {

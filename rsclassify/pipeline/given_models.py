@@ -8,14 +8,14 @@ import numpy as np
 from rsclassify.errors import OptionError
 from rsclassify.model import Model
 from rsclassify.model.parts import Parts
-from rsclassify.output.signatures import from_centres, read_any
+from rsclassify.output.signatures import from_centres, read_any_model
 
 
 def load_model(given: Any) -> Parts:
     if isinstance(given, Model):
         return given._parts
     if isinstance(given, str | os.PathLike):
-        return read_any(given)
+        return read_any_model(given)
     raise OptionError(f"model must be a Model or a file's name, not {type(given).__name__}")
 
 

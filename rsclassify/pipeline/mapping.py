@@ -14,7 +14,7 @@ from rasterio.windows import Window
 from rsclassify.cluster.signatures import Signatures
 from rsclassify.cluster.statistics import Statistics
 from rsclassify.features.recipe import Recipe
-from rsclassify.finishing.smoothing import smoothed
+from rsclassify.finishing.smoothing import smooth_labels
 from rsclassify.imagery.scene import Scene
 from rsclassify.model import Model
 from rsclassify.model import file as model_file
@@ -22,7 +22,7 @@ from rsclassify.model.parts import Parts, describe_classes
 from rsclassify.options.writing import FormatOptions, MapOptions
 from rsclassify.output import geotiff
 from rsclassify.output.canvas import Canvas
-from rsclassify.output.maps import extents
+from rsclassify.output.maps import measure_extents
 from rsclassify.pipeline.checks.classes import check_fit
 from rsclassify.pipeline.destinations import Destination
 from rsclassify.pipeline.job import Demands, Job
@@ -152,13 +152,13 @@ class Mapper:
             if options.smooth or options.min_pixels:
                 with job.monitor.timing("smooth"):
                     step = partial(job.monitor, f"Smoothing{of}")
-                    clean = smoothed(
+                    clean = smooth_labels(
                         labels, options.smooth, options.min_pixels, job.engine.spread, step
                     )
                     labels = stack.enter_context(clean)
                     by_class = self._measure_map(number, labels, sums)
             with job.monitor.timing("write"):
-                hectares = extents(labels, grid, parts.legend, by_class.counts)[1]
+                hectares = measure_extents(labels, grid, parts.legend, by_class.counts)[1]
                 self._write(
                     number, destination, [labels, *layers], sums.signatures(by_class), hectares
                 )
@@ -204,7 +204,7 @@ class Mapper:
             canvases[0], grid, classes, self.sources[number], threads, step, self.parts
         )
         if destination.confidence:
-            picture = geotiff.Picture(canvases[1:], grid, np.nan, ["distance", "margin"])
+            picture = geotiff.Raster(canvases[1:], grid, np.nan, ["distance", "margin"])
             options = FormatOptions(cog=self.options.cog, co={"PREDICTOR": "3"})
             step = partial(self.job.monitor, f"Writing {destination.confidence.name}")
             geotiff.write(

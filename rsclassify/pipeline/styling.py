@@ -10,7 +10,7 @@ from rsclassify.finishing import legends
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts
 from rsclassify.naming import legend_colors, palette
-from rsclassify.naming.hints import can_hint, hints
+from rsclassify.naming.hints import can_hint, guess_covers
 from rsclassify.options.writing import MapOptions
 from rsclassify.pipeline.job import Job
 
@@ -42,7 +42,7 @@ def styled(job: Job, parts: Parts, options: MapOptions) -> Parts:
         return _by_cover(job, hinted(job, parts), [None] * len(parts.legend))
     if options.palette == "natural":
         pixels, roles = job.survey.glance().T, _roles(job.scenes[0], parts)
-        return _coloured(parts, palette.natural(_looks(parts), pixels, roles))
+        return _coloured(parts, palette.natural_colors(_looks(parts), pixels, roles))
     return parts
 
 
@@ -55,7 +55,7 @@ def restyled(parts: Parts, options: MapOptions) -> Parts:
     if options.reject is not None:
         parts = replace(parts, reject=options.reject or None)
     if options.auto_name:
-        guessed = legends.guessed(parts)
+        guessed = legends.name_by_hints(parts)
         parts = parts.regrouped([guessed.new_ids[e.id] for e in parts.legend], guessed.legend)
     if options.palette == "distinct":
         parts = _coloured(parts, palette.distinct(len(parts.legend)))
@@ -67,7 +67,7 @@ def hinted(job: Job, parts: Parts) -> Parts:
     if parts.hints:
         return parts
     roles = _roles(job.scenes[0], parts)
-    found = hints(parts.centres, job.survey.glance().T, roles) if can_hint(roles) else []
+    found = guess_covers(parts.centres, job.survey.glance().T, roles) if can_hint(roles) else []
     return replace(parts, hints=tuple(found) if any(found) else None)
 
 

@@ -14,7 +14,8 @@ from rsclassify.geometry.antimeridian import bounds_of, laid_on, meets_when_turn
 from rsclassify.geometry.coordinates import apply, total_bounds
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.reprojecting import batches
-from rsclassify.geometry.vectors import field_names, read_traced, vector_files
+from rsclassify.geometry.table_features import VectorFeature
+from rsclassify.geometry.vectors import field_names, read_features, vector_files
 from rsclassify.output.canvas import BLOCK
 from rsclassify.references.labels import Label, parse_labels, rename_labels
 from rsclassify.references.reference import Reference, UnlabelledError
@@ -26,8 +27,6 @@ from rsclassify.tables.class_tables import heading_key
 _USUAL_FIELDS = ("class", "classname", "label", "landcover", "cover", "layer")
 #: Stands for a pixel that lies in polygons of different classes.
 _DISPUTED = -1
-#: A shape, the code of its label, and where it is in its file.
-_Coded = tuple[Any, int, str]
 
 
 class VectorReference(Reference):
@@ -37,23 +36,23 @@ class VectorReference(Reference):
         super().__init__(label_of(path.partition("|")[0]), vector_files(path), {})
         placed, fields = grid.transform is not None, field_names(path)
         field = field or self._usual_field(fields)
-        read = read_traced(path, grid.crs, field, as_written=not placed, near=bounds_of(grid))
-        self._grid = grid if placed else self._in_pixels([s for s, _ in read], fields, grid)
-        texts = ["" if raw is None else str(raw).strip() for _, (raw, _) in read]
+        read = read_features(path, grid.crs, field, as_written=not placed, near=bounds_of(grid))
+        self._grid = grid if placed else self._in_pixels([f.shape for f in read], fields, grid)
+        texts = ["" if f.value is None else str(f.value).strip() for f in read]
         if not (labels := parse_labels(texts)):
             raise UnlabelledError(
                 f"no feature of {self.name} has a value in {field}; fill it in, or check --field"
             )
-        self._leave_out([w for (_, (_, w)), t in zip(read, texts, strict=True) if not t], field)
+        self._leave_out([f.where for f, t in zip(read, texts, strict=True) if not t], field)
         self._labels = list(dict.fromkeys(labels.values()))
         self.check_class_count(len(self._labels))
         self.names = rename_labels(self._labels, table)
         codes = {label: code for code, label in enumerate(self._labels, 1)}
         found = zip(read, texts, strict=True)
-        coded = [(shape, codes[labels[t]], where) for (shape, (_, where)), t in found if t]
-        points, shapes = list[_Coded](), list[_Coded]()
-        for feature in self._laid(coded):
-            (points if "Point" in feature[0].geom_type else shapes).append(feature)
+        coded = [f._replace(value=codes[labels[text]]) for f, text in found if text]
+        points, shapes = list[VectorFeature](), list[VectorFeature]()
+        for feature in self._across_antimeridian(coded):
+            (points if "Point" in feature.shape.geom_type else shapes).append(feature)
         self.kind = "polygons or lines" if shapes else "points"
         if "spot" in fields and not shapes:
             self.kind = "spots, which are chosen for being typical"
@@ -95,17 +94,17 @@ class VectorReference(Reference):
         self.notes.append(f"Reference classes: the field {usual[0]!r} of {self.name}")
         return usual[0]
 
-    def _laid(self, features: list[_Coded]) -> Iterator[_Coded]:
-        turned = meets_when_turned(self._grid, shapely.bounds([f[0] for f in features]))
-        for (shape, code, where), turn in zip(features, turned, strict=True):
-            for part in laid_on(self._grid, shape) if turn else [shape]:
-                yield part, code, where
+    def _across_antimeridian(self, features: list[VectorFeature]) -> Iterator[VectorFeature]:
+        turned = meets_when_turned(self._grid, shapely.bounds([f.shape for f in features]))
+        for feature, turn in zip(features, turned, strict=True):
+            for part in laid_on(self._grid, feature.shape) if turn else [feature.shape]:
+                yield feature._replace(shape=part)
 
-    def _index_shapes(self, features: list[_Coded]) -> None:
+    def _index_shapes(self, features: list[VectorFeature]) -> None:
         shapes = np.array([shape for shape, _, _ in features], object)
         near = np.sort(shapely.STRtree(shapes).query(shapely.box(*bounds_of(self._grid))))
         if beyond := sorted(set(range(len(shapes))) - set(near.tolist())):
-            self._note_beyond(len(beyond), "shape", features[beyond[0]][2])
+            self._note_beyond(len(beyond), "shape", features[beyond[0]].where)
         self._shapes = sorted((features[n][:2] for n in near), key=lambda feature: feature[1])
         self._index = shapely.STRtree([shape for shape, _ in self._shapes])
 
@@ -113,7 +112,7 @@ class VectorReference(Reference):
         self.notes_on_beyond.append(f"Left out {count_of(count, noun)} beyond the map.")
         self.notes_on_beyond.append(f"The first {noun} beyond the map is {first} of {self.name}.")
 
-    def _points_by_block(self, features: list[_Coded]) -> dict[Any, list[Any]]:
+    def _points_by_block(self, features: list[VectorFeature]) -> dict[Any, list[Any]]:
         assert self._grid.transform is not None
         shapes = np.array([shape for shape, _, _ in features], object)
         points, owners = shapely.get_coordinates(shapes, return_index=True)
@@ -121,7 +120,7 @@ class VectorReference(Reference):
         cols, rows = np.floor(apply(~self._grid.transform, *points.T))
         inside = (cols >= 0) & (cols < self._grid.width) & (rows >= 0) & (rows < self._grid.height)
         if len(outside := owners[~inside]):
-            self._note_beyond(len(outside), "point", features[outside[0]][2])
+            self._note_beyond(len(outside), "point", features[outside[0]].where)
         found: dict[Any, list[Any]] = {}
         for row, col, code in np.column_stack([rows, cols, codes])[inside].astype(int).tolist():
             corner = row - row % BLOCK, col - col % BLOCK
@@ -134,7 +133,7 @@ class VectorReference(Reference):
         part = self._grid.crop(window)
         near = np.sort(self._index.query(shapely.box(*bounds_of(part))))
         if shapes := [self._shapes[n] for n in near]:
-            highest, lowest = _burnt(shapes[:], part), _burnt(shapes[::-1], part)
+            highest, lowest = _burn(shapes[:], part), _burn(shapes[::-1], part)
             codes = np.where(highest == lowest, highest, _DISPUTED)
             found = np.hstack([found, [*np.nonzero(codes), codes[codes != 0]]])
         return found[0], found[1], found[2]
@@ -146,7 +145,7 @@ class VectorReference(Reference):
         return f"Left out {count_of(pixels, 'pixel')} where polygons of two classes overlap."
 
 
-def _burnt(shapes: list[tuple[Any, int]], grid: Grid) -> np.ndarray:
+def _burn(shapes: list[tuple[Any, int]], grid: Grid) -> np.ndarray:
     """The last one drawn stays. rasterio makes Python objects of all the points that it gets."""
     codes = np.zeros(grid.shape, np.int32)
     for some in batches(shapes):

@@ -13,8 +13,8 @@ from rsclassify.imagery.bands import Band
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts, describe_classes
 from rsclassify.naming import palette
-from rsclassify.naming.hints import hints
-from rsclassify.output.maps import extents
+from rsclassify.naming.hints import guess_covers
+from rsclassify.output.maps import measure_extents
 from rsclassify.records import FitRecord, MapClass
 from rsclassify.reporting import layout, pictures, spectra
 from rsclassify.reporting.page_pixels import Picture, Reader
@@ -54,7 +54,7 @@ def work_out(
 ) -> Contents:
     with Threads(reader.threads) as threads:
         counts, chips = layout.census(reader.labels, reader.place_of, reader.progress, threads.map)
-    hectares = extents(reader.labels, grid, reader.legend, counts)[1]
+    hectares = measure_extents(reader.labels, grid, reader.legend, counts)[1]
     contents = Contents(grid, describe_classes(reader.legend, counts, None, hectares), parts)
     sheets = {"overview": layout.overview(grid.shape)}
     if imagery:
@@ -131,7 +131,7 @@ def _add_spectra(contents: Contents) -> None:
     elif found.pixels:
         means = np.where(found.known[:, None], found.signatures.means, np.nan)
         fair = found.pixels.values[found.pixels.in_proportion(_REFERENCE_PIXELS, 1)]
-        contents.hints = hints(means, fair, found.roles)
+        contents.hints = guess_covers(means, fair, found.roles)
     contents.data |= {"profiles": spectra.profiles(found), "scatter": spectra.scatter(found)}
     # The model's figures come first, as they are from every pixel.
     if parts and parts.signatures and parts.signatures.counts.any():

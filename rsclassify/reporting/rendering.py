@@ -20,7 +20,7 @@ from rsclassify.support.messages import printable
 from rsclassify.support.progress import Progress
 
 
-def contents_of(
+def gather_contents(
     finished: FinishedMap,
     imagery: Imagery | None,
     questions: Questions | None,

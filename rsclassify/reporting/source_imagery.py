@@ -33,7 +33,7 @@ class Imagery:
     col: int = 0
 
 
-def recorded_imagery(
+def open_recorded_imagery(
     source: Mapping[str, Any] | None, grid: Grid, parts: Parts | None, guard: Guard
 ) -> Imagery:
     """What the map says that it was made from."""
@@ -47,7 +47,7 @@ def recorded_imagery(
         return _placed(_quietly(inputs, options, parts), number, grid)
 
 
-def given_imagery(
+def open_given_imagery(
     items: list[Any],
     source: Mapping[str, Any] | None,
     grid: Grid,
@@ -79,7 +79,7 @@ def given_imagery(
     )
 
 
-def whole_input(
+def inputs_to_classify_again(
     given: list[Any] | None, source: Mapping[str, Any] | None, parts: Parts | None, guard: Guard
 ) -> tuple[list[Any], InputOptions]:
     """What the map was made from, with its masks and area, to be classified again.
@@ -92,10 +92,6 @@ def whole_input(
         least = options["min_dates"] or parts.series.min_dates
         options |= {"dates": parts.series.treatment, "min_dates": least if least > 1 else None}
     return given or recorded, InputOptions(**options)
-
-
-def same_pixels(first: Grid, second: Grid) -> bool:
-    return first.shape == second.shape and _corner(first, second) == (0, 0)
 
 
 def _recorded_inputs(source: Mapping[str, Any] | None) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rsclassify.geometry.resampling import Patch, resample
+from rsclassify.geometry.resampling import SourceArray, resample
 
 
 @pytest.mark.parametrize("method", ["bilinear", "cubic", "average"])
@@ -15,7 +15,7 @@ def test_upright_grids_get_the_values_of_any_other(method, dtype):
         valid = rng.random((30, 90)) > 0.03 if span != 2 else None
         if valid is not None and dtype == "float64":
             values[:, ~valid] = np.nan
-        patch, way = Patch(values, valid, 5, 7), rng.choice([-1, 1])
+        patch, way = SourceArray(values, valid, 5, 7), rng.choice([-1, 1])
         x = np.arange(3 + span / 2, 97, span)[None, :]
         y = np.arange(5 + rng.random(), 39, span)[::way, None]
         found, found_valid = resample(patch, x, y, method, (span, span))

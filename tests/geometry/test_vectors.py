@@ -70,7 +70,7 @@ def test_features_are_reprojected_with_their_values():
     with pytest.warns(InputWarning, match="1 feature .* with no geometry, such as feature 2"):
         features = read_features("a.geojson", UTM, "cover")
     expected = pyproj.Transformer.from_crs(4326, 32630, always_xy=True).transform(-3.1, 52.2)
-    assert [value for _, value in features] == [4, None, 6]
+    assert [value for _, value, _ in features] == [4, None, 6]
     assert features[0][0].coords[0] == pytest.approx(expected)
     assert features[1][0].geoms[0].coords[0] == pytest.approx(expected)
     assert field_names("a.geojson") == ["Cover"]
@@ -102,7 +102,7 @@ def test_a_geopackage_with_an_undefined_crs_has_none(placeholder):
         for table in ("gpkg_contents", "gpkg_geometry_columns"):
             database.execute(f"update {table} set srs_id = ?", [placeholder])
     with pytest.warns(InputWarning, match="no CRS and is taken to be in EPSG:32630"):
-        ((geometry, _),) = read_features("a.gpkg", UTM)
+        ((geometry, _, _),) = read_features("a.gpkg", UTM)
     assert np.array_equal(geometry.exterior.coords, corners)
 
 
@@ -113,7 +113,7 @@ def test_a_geopackage_with_an_undefined_crs_has_none(placeholder):
 def test_points_are_read_as_spreadsheets_save_them(text, encoding):
     Path("plots.csv").write_bytes(text.encode(encoding))
     with pytest.warns(InputWarning, match="Windows") if encoding == "cp1252" else nullcontext():
-        [(point, cover)] = read_features("plots.csv", CRS.from_epsg(4326), "cover")
+        [(point, cover, _)] = read_features("plots.csv", CRS.from_epsg(4326), "cover")
     assert ([point.x, point.y], cover) == ([-3.5, 52.25], "forêt")
 
 
@@ -123,10 +123,10 @@ def test_all_layers_are_read_unless_one_is_chosen():
     with pytest.warns(InputWarning, match="all of farms, woods are read"):
         assert len(read_features("a.gpkg", UTM)) == 2
     assert field_names("a.gpkg") == ["layer"]
-    assert [value for _, value in read_features("a.gpkg", UTM, "layer")] == ["farms", "woods"]
+    assert [value for _, value, _ in read_features("a.gpkg", UTM, "layer")] == ["farms", "woods"]
     with pytest.raises(InputError, match="no layer 'lakes'; its layers are farms, woods"):
         read_features("a.gpkg|layername=lakes", UTM)
-    ((geometry, _),) = read_features("a.gpkg|layername=woods", UTM)
+    ((geometry, _, _),) = read_features("a.gpkg|layername=woods", UTM)
     assert geometry.exterior.coords[1] == (2, 0)
 
 
@@ -220,9 +220,9 @@ def test_real_points_come_from_a_shapefile_and_a_table(data):
     )
     grid = open_one(data / "modis-ndvi/*.jp2").grid
     features = read_features(data / "modis-ndvi/samples_sinop_crop.csv", grid.crs, "label")
-    cells = np.array([rasterio.transform.rowcol(grid.transform, g.x, g.y) for g, _ in features])
+    cells = np.array([rasterio.transform.rowcol(grid.transform, g.x, g.y) for g, *_ in features])
     assert ((cells >= 0) & (cells < grid.shape)).all()
-    assert "Pasture" in {value for _, value in features}
+    assert "Pasture" in {value for _, value, _ in features}
 
 
 def test_a_ring_that_was_left_open_is_closed():
@@ -235,6 +235,6 @@ def test_a_ring_that_was_left_open_is_closed():
 def test_a_polygon_that_crosses_itself_keeps_both_lobes_when_reprojected():
     bow = [[-3, 52], [-2.9, 52.1], [-2.9, 52], [-3, 52.1], [-3, 52]]
     path = write_geojson("a.geojson", [{"type": "Polygon", "coordinates": [bow]}], epsg=4326)
-    ((shape, _),) = read_features(path, UTM)
+    ((shape, _, _),) = read_features(path, UTM)
     left, _, right, _ = shape.bounds
     assert right - left == pytest.approx(6865, abs=10)

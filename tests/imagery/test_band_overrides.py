@@ -17,7 +17,7 @@ from rsclassify.imagery.files.formats.untrusted import Guard
 from rsclassify.imagery.opening import open_inputs
 from rsclassify.options.reading import InputOptions
 from rsclassify.output import provenance
-from rsclassify.reporting.source_imagery import given_imagery, recorded_imagery
+from rsclassify.reporting.source_imagery import open_given_imagery, open_recorded_imagery
 from tests.imagery.support import noise, open_one, open_scenes, pixels_of, read_all
 from tests.support import read_map, write_raster
 
@@ -188,14 +188,16 @@ def test_a_report_reopens_the_imagery_as_it_was_read_but_without_the_masks():
         **{"roles": {"nir": 2}, "fill": 0, "scale": 0.5, "offset": "0,-2", "scenes": True},
         **{"mask": "gone.tif", "mask_values": "4-5", "exclude": "gone too.tif"},
     )
-    record = json.loads(json.dumps(provenance.sources("classify", inputs, "m", 2, [options])[1]))
+    record = json.loads(
+        json.dumps(provenance.source_records("classify", inputs, "m", 2, [options])[1])
+    )
     assert "--roles nir=2 --fill 0.0 --mask gone.tif --mask-values 4,5" in record["commands"][0]
     assert Path(record["options"]["exclude"]).is_absolute()
     with rasterio.open("b.tif") as src:
         grid = Grid.of(src)
     for found in (
-        recorded_imagery(record, grid, None, Guard()),
-        given_imagery(["b.tif"], record, grid, None, Guard()),
+        open_recorded_imagery(record, grid, None, Guard()),
+        open_given_imagery(["b.tif"], record, grid, None, Guard()),
     ):
         band = found.scene.bands[1]
         assert (band.role, band.scale, band.offset) == ("nir", 0.5, -2)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rsclassify.naming.hints import BARE, VEGETATION, WATER, WHITE, dates, hints
+from rsclassify.naming.hints import BARE, VEGETATION, WATER, WHITE, bands_by_date, guess_covers
 
 ROLES = ["blue", "green", "red", "nir", "swir1"]
 #: Textbook reflectances, in percent.
@@ -45,7 +45,7 @@ def scene(shares, pieces=2, seed=0):
 @pytest.mark.parametrize("pieces", [1, 12])
 def test_covers_are_known_whichever_of_them_the_scene_has(name, bands, pieces):
     means, pixels, truth = scene(SCENES[name], pieces)
-    assert hints(means[:, :bands], pixels[:, :bands], ROLES[:bands]) == truth
+    assert guess_covers(means[:, :bands], pixels[:, :bands], ROLES[:bands]) == truth
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -55,21 +55,21 @@ def test_offsets_and_a_common_gain_change_no_hint(seed):
     pixels = (3 * scene(shares, seed=seed)[1]).round()  # counts, with their many ties
     means = pixels[rng.integers(len(pixels), size=(60, 3))].mean(axis=1)
     gain, offsets = 10 ** rng.uniform(-4, 3), rng.uniform(-2000, 2000, 5)
-    changed = hints((means + offsets) * gain, (pixels + offsets) * gain, ROLES)
-    assert changed == hints(means, pixels, ROLES)
+    changed = guess_covers((means + offsets) * gain, (pixels + offsets) * gain, ROLES)
+    assert changed == guess_covers(means, pixels, ROLES)
 
 
 def test_undeclared_fill_has_no_hint_and_spoils_none():
     means, pixels, truth = scene(SCENES["mixed"])
     means, pixels = np.vstack([means + 20, [0] * 5]), np.vstack([pixels + 20, np.zeros((900, 5))])
-    assert hints(means, pixels, ROLES) == [*truth, None]
+    assert guess_covers(means, pixels, ROLES) == [*truth, None]
 
 
 def test_nothing_is_said_without_red_and_near_infrared_or_without_contrast():
     means, pixels, _ = scene({"sea": 1, "grass": 1}, 1)
-    assert hints(means, pixels, ["blue", "green", "red", None, None]) == [None, None]
-    assert hints(means * 0, pixels * 0, ROLES) == [None, None]
-    assert hints(means * np.nan, pixels, ROLES) == [None, None]
+    assert guess_covers(means, pixels, ["blue", "green", "red", None, None]) == [None, None]
+    assert guess_covers(means * 0, pixels * 0, ROLES) == [None, None]
+    assert guess_covers(means * np.nan, pixels, ROLES) == [None, None]
 
 
 def test_a_field_that_is_green_on_one_date_is_vegetation_and_clouds_pass():
@@ -82,9 +82,15 @@ def test_a_field_that_is_green_on_one_date_is_vegetation_and_clouds_pass():
     rng = np.random.default_rng(0)
     means = np.array([np.hstack([COVERS[cover][1] for cover in its]) for its in histories])
     pixels = np.repeat(means, 500, axis=0) * rng.normal(1, 0.06, (2000, 15))
-    assert hints(means, pixels, ROLES * 3) == [WATER, VEGETATION, BARE, VEGETATION]
+    assert guess_covers(means, pixels, ROLES * 3) == [WATER, VEGETATION, BARE, VEGETATION]
 
 
 def test_bands_are_paired_by_date_in_either_order():
-    assert list(dates(["red", "nir", "nir"] * 2)) == [{"red": 0, "nir": 1}, {"red": 3, "nir": 4}]
-    assert list(dates(["red"] * 2 + ["nir"] * 4)) == [{"red": 0, "nir": 2}, {"red": 1, "nir": 3}]
+    assert list(bands_by_date(["red", "nir", "nir"] * 2)) == [
+        {"red": 0, "nir": 1},
+        {"red": 3, "nir": 4},
+    ]
+    assert list(bands_by_date(["red"] * 2 + ["nir"] * 4)) == [
+        {"red": 0, "nir": 2},
+        {"red": 1, "nir": 3},
+    ]

@@ -20,7 +20,7 @@ def covers(landscape):
 
 
 def natural(means, pixels):
-    return np.array([palette.rgb(color) for color in palette.natural(means, pixels, ROLES)])
+    return np.array([palette.rgb(color) for color in palette.natural_colors(means, pixels, ROLES)])
 
 
 def test_forest_is_green_rather_than_black(covers):

@@ -9,7 +9,7 @@ from rsclassify.finishing.assessing.accuracy import Assessment
 from rsclassify.finishing.assessing.estimation import Strata
 from rsclassify.finishing.assessing.tally import Tally
 from rsclassify.finishing.finished_map import FinishedMap
-from rsclassify.output.maps import extents
+from rsclassify.output.maps import measure_extents
 from rsclassify.support.messages import count_of, listing, percent, warn
 from rsclassify.tables.delimited import shown
 
@@ -20,7 +20,7 @@ _DRAW = "draw points with rsclassify sample"
 
 
 def with_areas(found: Assessment, finished: FinishedMap, tally: Tally) -> Assessment:
-    pixels, hectares = extents(finished.labels, finished.grid, finished.legend)
+    pixels, hectares = measure_extents(finished.labels, finished.grid, finished.legend)
     sizes = pixels.astype(float) if hectares is None else hectares
     rows = {entry.id: n for n, entry in enumerate(finished.legend)}
     columns = {label: n for n, label in enumerate(found.labels)}

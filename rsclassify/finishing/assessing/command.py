@@ -8,7 +8,7 @@ from rsclassify.finishing.assessing.accuracy import Assessment, assessment
 from rsclassify.finishing.assessing.areas import with_areas
 from rsclassify.finishing.assessing.table import accuracy_csv
 from rsclassify.finishing.assessing.tally import count_samples
-from rsclassify.finishing.map_job import working_on
+from rsclassify.finishing.map_job import open_map_job
 from rsclassify.options.base import split
 from rsclassify.options.maps import AssessOptions, MapRunOptions, ReferenceOptions
 from rsclassify.references.opening import open_reference
@@ -37,25 +37,25 @@ def assess(
     given = how.reference_names
     names_file = [Path(given).expanduser()] if isinstance(given, str | os.PathLike) else []
     with (
-        working_on(map, running, progress) as work,
-        open_reference(reference, work.map.grid, how) as truth,
-        Outputs(writing.overwrite, [*work.map.files, *truth.files, *names_file]) as outputs,
+        open_map_job(map, running, progress) as job,
+        open_reference(reference, job.map.grid, how) as truth,
+        Outputs(writing.overwrite, [*job.map.files, *truth.files, *names_file]) as outputs,
     ):
         table = writing.write_table and outputs.claim(writing.write_table)
         figures = writing.csv and outputs.claim(writing.csv)
-        tally = count_samples(work, truth)
+        tally = count_samples(job, truth)
         values = dict.fromkeys(value for _, value in tally.counts)
         if given is not None and values and not values.keys() & truth.names.keys():
             warn(
                 f"--reference-names names none of the labels of {truth.name} "
                 f"({listing((shown(str(v)) for v in values), 6)}); put those in its column id"
             )
-        found = assessment(work.map.legend, tally, how.match)
+        found = assessment(job.map.legend, tally, how.match)
         if how.estimate_areas:
-            found = with_areas(found, work.map, tally)
+            found = with_areas(found, job.map, tally)
         if figures:
             outputs.write_text(figures, accuracy_csv(found))
         if table:
-            names = {entry.id: entry.name for entry in work.map.legend} | found.class_labels
+            names = {entry.id: entry.name for entry in job.map.legend} | found.class_labels
             outputs.write_text(table, names_csv(names.items()))
         return found

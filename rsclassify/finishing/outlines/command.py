@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rsclassify.engine.plan import MIB
-from rsclassify.finishing.map_job import Work, spare_memory, working_on
+from rsclassify.finishing.map_job import MapJob, open_map_job, spare_memory
 from rsclassify.finishing.outlines.tracing import Tracer, rough_count, strips
 from rsclassify.options.base import split
 from rsclassify.options.maps import MapRunOptions
@@ -52,23 +52,23 @@ def polygons(
     """Write each patch of a map as a polygon, to a GeoPackage, GeoJSON file or Shapefile."""
     writing, running = split(options, FileOptions, MapRunOptions)
     with (
-        working_on(map, running, progress) as work,
-        Outputs(writing.overwrite, work.map.files) as outputs,
+        open_map_job(map, running, progress) as job,
+        Outputs(writing.overwrite, job.map.files) as outputs,
     ):
-        grid, legend = work.map.grid, work.map.legend
+        grid, legend = job.map.grid, job.map.legend
         file = PolygonFile(outputs, output, grid, legend)
-        _warn_if_speckled(work)
+        _warn_if_speckled(job)
         size = legend[-1].id + 1
         counts, hectares = np.zeros(size, np.int64), np.zeros(size)
-        tracer, windows = Tracer(work.map.labels, grid), strips(grid.shape)
+        tracer, windows = Tracer(job.map.labels, grid), strips(grid.shape)
         room = spare_memory(running)
         for done, window in enumerate(windows):
-            work.monitor(f"Writing {file.path.name}", done, len(windows))
+            job.monitor(f"Writing {file.path.name}", done, len(windows))
             if found := tracer.finished_in(window):
                 needed = file.memory_for(int(np.diff(found.rings[found.patches]).max()))
                 if needed > room:
                     warn(
-                        f"one polygon of {work.map.path.name} needs about {needed // MIB:,} MiB, "
+                        f"one polygon of {job.map.path.name} needs about {needed // MIB:,} MiB, "
                         "which takes the run over --memory; for simpler ones, run smooth with "
                         "--min-pixels first"
                     )
@@ -93,10 +93,10 @@ def polygons(
         return Polygons(file.path, int(counts.sum()), classes, notes)
 
 
-def _warn_if_speckled(work: Work) -> None:
-    labels = work.map.labels
+def _warn_if_speckled(job: MapJob) -> None:
+    labels = job.map.labels
     if labels.shape[0] * labels.shape[1] > _VERY_MANY and (n := rough_count(labels)) > _VERY_MANY:
         warn(
-            f"{work.map.path.name} will give about {n / 1e6:.1f} million polygons, which are slow "
+            f"{job.map.path.name} will give about {n / 1e6:.1f} million polygons, which are slow "
             "to write and to draw; for fewer, run smooth with --min-pixels first"
         )

@@ -167,7 +167,7 @@ def _read_polygons(path: str, crs: CRS | None) -> list[shapely.Polygon]:
     polygons = [
         part
         for some in batches(read_features(path, crs))
-        for shape, _ in some
+        for shape, _, _ in some
         for part in getattr(shape, "geoms", [shape])
         if isinstance(part, shapely.Polygon) and not part.is_empty
     ]

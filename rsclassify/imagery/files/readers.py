@@ -10,7 +10,7 @@ from rasterio.windows import Window
 
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.placement import Placement
-from rsclassify.geometry.resampling import Patch, reach, resample
+from rsclassify.geometry.resampling import SourceArray, reach, resample
 from rsclassify.imagery.files.inventory import Channel
 from rsclassify.imagery.held_blocks import HeldBlocks
 from rsclassify.imagery.validity import Fill, MaskedValues, can_hold, differs, unfilled
@@ -126,7 +126,9 @@ class GridReader:
         pixels = max(needed.width * needed.height, math.prod(shape) * (self._method != "nearest"))
         if pixels * bands > PATCH_VALUES and max(shape) > 1:
             return self._sample_halves(x, y, axis=int(shape[1] > shape[0]))
-        patch = Patch(*(self.held or self.reader).read(needed), needed.col_off, needed.row_off)
+        patch = SourceArray(
+            *(self.held or self.reader).read(needed), needed.col_off, needed.row_off
+        )
         if patch.valid is not None and not patch.valid.any():
             return np.zeros((bands, *shape), self.reader.dtype), np.zeros(shape, bool)
         return resample(patch, x, y, self._method, self.spans)

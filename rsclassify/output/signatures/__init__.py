@@ -18,12 +18,12 @@ from rsclassify.records import band_labels
 from rsclassify.support.staging import PathLike
 from rsclassify.tables import delimited
 
-__all__ = ["format_of", "from_centres", "read_any", "to_text"]
+__all__ = ["format_of", "from_centres", "read_any_model", "to_text"]
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def read_any(path: PathLike) -> Parts:
+def read_any_model(path: PathLike) -> Parts:
     """A model, a GRASS or ArcGIS signature file, or a CSV of centres, told by its contents."""
     start, name = _first_bytes(path), os.fspath(path)
     is_json = (

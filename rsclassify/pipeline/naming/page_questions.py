@@ -52,8 +52,8 @@ class Inquiry:
 
     def command(self, download: str, output: str) -> str:
         """For a shell; or for Python, if the imagery or the names are not in files."""
-        [source] = provenance.sources("classify", self.inputs, output, 1, [self.reading])
-        labels = provenance.changed(self.examples)
+        [source] = provenance.source_records("classify", self.inputs, output, 1, [self.reading])
+        labels = provenance.changed_options(self.examples)
         labels["examples"] = [*map(_absolute, labels.get("examples", ())), download]
         if isinstance(table := labels.get("reference_names", ""), str | os.PathLike):
             labels |= {"reference_names": _absolute(table)} if table else {}
@@ -65,7 +65,7 @@ class Inquiry:
             return provenance.command_line(
                 "classify", source["inputs"], output, options | source["options"]
             )
-        options |= provenance.changed(self.reading)
+        options |= provenance.changed_options(self.reading)
         keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
         return f"rsclassify.classify(imagery, {output!r}, {keywords})"
 

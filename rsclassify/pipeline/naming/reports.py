@@ -18,8 +18,9 @@ from rsclassify.errors import (
 )
 from rsclassify.finishing.assessing.command import assess
 from rsclassify.finishing.finished_map import FinishedMap, open_map
-from rsclassify.finishing.map_job import Work, working_on
+from rsclassify.finishing.map_job import MapJob, open_map_job
 from rsclassify.geometry.grid import Grid
+from rsclassify.geometry.placement import same_pixels
 from rsclassify.imagery.files.formats.untrusted import Guard
 from rsclassify.imagery.opening import open_inputs
 from rsclassify.model.parts import Parts
@@ -40,7 +41,7 @@ from rsclassify.reporting.accuracy import accuracy_card
 from rsclassify.reporting.contents import Contents
 from rsclassify.reporting.page_pixels import READING
 from rsclassify.reporting.questions import Questions
-from rsclassify.reporting.rendering import contents_of, map_page
+from rsclassify.reporting.rendering import gather_contents, map_page
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import printable, warn
 from rsclassify.support.process import ignoring
@@ -98,11 +99,11 @@ def write_report(
         if check.reference:
             found = assess(map, progress=progress, **vars(check), **labels, **vars(running))
             accuracy = accuracy_card(found, label_of(check.reference))
-        with working_on(map, running, progress) as work:
+        with open_map_job(map, running, progress) as work:
             finished = work.map
 
             def inquiry() -> Inquiry:
-                inputs, reading = source_imagery.whole_input(
+                inputs, reading = source_imagery.inputs_to_classify_again(
                     given, finished.source, finished.parts, guard
                 )
                 return Inquiry(inputs, reading, _features_of(finished.parts), examples)
@@ -152,7 +153,7 @@ def write_reports(
             questions, notes = _asked(new, lambda: inquiry, wanted.spots, running, monitor)
             threads = running.threads or cores()
             kept = partial(tiles, number) if at_hand else None
-            contents = contents_of(
+            contents = gather_contents(
                 new, source_imagery.Imagery(scene), questions, threads, monitor, kept
             )
             outputs.write_text(destination.report, map_page(new, contents, notes, scene.paths))
@@ -219,7 +220,7 @@ def _questions(
         # Opened anew, as the page's command will: a model may have chosen other bands.
         with watch():
             scenes = stack.enter_context(open_inputs(inquiry.inputs, inquiry.reading))
-        if not source_imagery.same_pixels(scenes[0].grid, finished.grid):
+        if not same_pixels(scenes[0].grid, finished.grid):
             raise InputError(
                 f"{scenes[0].name} is not on the map's grid; drop --spots, or use spots --report"
             )
@@ -231,20 +232,24 @@ def _questions(
 
 
 def _with_any_imagery(
-    work: Work, given: list[Any] | None, guard: Guard, questions: Questions | None, notes: list[str]
+    work: MapJob,
+    given: list[Any] | None,
+    guard: Guard,
+    questions: Questions | None,
+    notes: list[str],
 ) -> tuple[Contents, list[str]]:
     """Imagery that the user names must be readable. The recorded imagery is only hoped for."""
     finished = work.map
     known = finished.source, finished.grid, finished.parts, guard
     try:
         imagery = (
-            source_imagery.recorded_imagery(*known)
+            source_imagery.open_recorded_imagery(*known)
             if given is None
-            else source_imagery.given_imagery(given, *known)
+            else source_imagery.open_given_imagery(given, *known)
         )
         guard.opened |= dict.fromkeys(imagery.scene.paths)
         with closing(imagery.scene):
-            contents = contents_of(finished, imagery, questions, work.threads, work.monitor)
+            contents = gather_contents(finished, imagery, questions, work.threads, work.monitor)
         if contents.imagery is None:
             raise InputError(f"{imagery.scene.name} has no data under the map; give other imagery")
         return contents, notes
@@ -254,4 +259,4 @@ def _with_any_imagery(
         cause = printable(error.cause)
     message = f"imagery is not shown: {cause}; to show it, name it with --imagery"
     warn("imagery_not_shown", f"the {message}")
-    return contents_of(finished, None, None, work.threads, work.monitor), [f"The {message}."]
+    return gather_contents(finished, None, None, work.threads, work.monitor), [f"The {message}."]

@@ -20,7 +20,7 @@ from rsclassify.imagery.opening import open_on_grid
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts
 from rsclassify.naming.examples import Clusters
-from rsclassify.naming.spots import Candidates, least_sure, typical
+from rsclassify.naming.spots import Candidates, choose_least_sure, choose_typical
 from rsclassify.pipeline.fitting import Clustering
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.naming.example_pixels import ExampleFiles, gather_examples, gather_within
@@ -113,10 +113,10 @@ def choose_spots(
     if files:
         examples = gather_examples(job, clustering.parts, files).examples
         job.notes.extend(files.notes)
-        chosen = least_sure(clusters, examples, candidates, count)
+        chosen = choose_least_sure(clusters, examples, candidates, count)
     else:
         largest_first = np.argsort(-clusters.shares, kind="stable")
-        chosen = typical(clusters.centres[np.resize(largest_first, count)], candidates)
+        chosen = choose_typical(clusters.centres[np.resize(largest_first, count)], candidates)
     if len(chosen) < count:
         pixels = count_of(len(chosen), "valid pixel")
         message = f"only {pixels} can be spots; lower -n, or check --within"

@@ -13,7 +13,7 @@ from sklearn.kernel_ridge import KernelRidge
 import rsclassify
 import rsclassify.xarray
 from rsclassify import FitWarning, InputError, InputWarning, OptionError
-from rsclassify.naming.examples import RIDGE, Clusters, Examples, scores
+from rsclassify.naming.examples import RIDGE, Clusters, Examples, cover_scores
 from tests.imagery.support import write_geojson
 from tests.support import FIXTURES, read_map, write_raster
 
@@ -62,7 +62,7 @@ def test_the_scores_are_those_of_scikit_learns_kernel_ridge():
     )
     ridge = KernelRidge(RIDGE, kernel=lambda a, b: np.exp(-np.linalg.norm(a - b) / clusters.width))
     ridge.fit(examples.points, np.eye(3)[examples.covers] - 1 / 3, examples.counts)
-    assert scores(clusters, examples) == pytest.approx(
+    assert cover_scores(clusters, examples) == pytest.approx(
         ridge.predict(clusters.centres) + 1 / 3, abs=1e-6
     )
 
