@@ -11,7 +11,7 @@ import numpy as np
 from rsclassify import api
 from rsclassify.cluster.kernels import sweep
 from rsclassify.cluster.space import Chunk
-from rsclassify.errors import InputError, OptionError, RsclassifyWarning
+from rsclassify.errors import InputError, OptionError, RsclassifyError, RsclassifyWarning
 from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.options.classes import FitOptions
 from rsclassify.pipeline.labelling import Labeller
@@ -38,6 +38,7 @@ _OPTIONS = {
     "max_clusters": "max_classes",
 }
 _PARAMETERS = {option: parameter for parameter, option in _OPTIONS.items()} | {"start": "init"}
+_FLAG = re.compile(r"(?<!\S)(?:--([a-z-]+)|-k\b)")
 _VALUES_AT_A_TIME = 2**21
 
 
@@ -57,7 +58,7 @@ class _Clusterer(
             with ignoring(RsclassifyWarning):  # they speak of nodata, clouds and flags
                 self.model_ = api.fit(ArrayScene.of(X.T[:, None, :]), **options)
         except (OptionError, InputError) as error:
-            raise OptionError(_in_our_words(str(error))) from None
+            raise OptionError(_in_our_words(error)) from None
         self.cluster_centers_ = self.model_.centres
         self.n_clusters_ = self._n_features_out = len(self.cluster_centers_)
         self.n_iter_ = len(self.model_.history)
@@ -150,15 +151,20 @@ def _batches(X: np.ndarray) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, len(X), step))
 
 
-def _in_our_words(message: str) -> str:
-    """A message that names the command's flags, with the estimator's parameters instead."""
+def _in_our_words(error: RsclassifyError) -> str:
+    """The message, with the estimator's parameters in place of the command's flags.
+
+    Only the flags are read, and those are public names.
+    """
 
     def parameter(flag: re.Match[str]) -> str:
         name = (flag[1] or "classes").replace("-", "_")
         return _PARAMETERS.get(name, name)
 
-    message = re.sub("; if it is fill, add --nodata.*", "; drop or rescale such samples", message)
-    return re.sub(r"(?<!\S)(?:--([a-z-]+)|-k\b)", parameter, message)
+    message = str(error)
+    if "nodata" in _FLAG.findall(message):  # samples have none, so that remedy is of no use
+        message = f"{error.cause}; drop or rescale such samples"
+    return _FLAG.sub(parameter, message)
 
 
 class KMeans(_Clusterer):

@@ -39,9 +39,8 @@ def assess(console: Console, **options: Any) -> None:
       rsclassify assess map.tif labels.tif --reference-names labels.csv --write-table classes.csv
     """
     found = rsclassify.assess(**options, progress=console.progress)
-    for note in found.notes:
-        console.note(note)
-    console.show(found.to_dict(), lambda: _assessment_lines(found))
+    console.note(*found.notes)
+    console.show(found.to_dict(), _assessment_lines(found))
     for name in ("write_table", "csv"):
         if options.get(name):
             console.note(f"Wrote {options[name]}")

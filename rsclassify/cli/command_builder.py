@@ -66,7 +66,8 @@ class Command(click.Command):
             if isinstance(error, click.NoSuchOption):
                 if meant := _OTHER_NAMES.get((ctx.command.name, error.option_name)):
                     message = f"Here {error.option_name} is called {meant}."
-            elif "unexpected extra argument" in message and self.params[0].name == "map":
+            # Of all the faults in a command line, only extra arguments have no subclass in click.
+            elif type(error) is click.UsageError and self.params[0].name == "map":
                 message += ". It takes one map; for many, finish one, then use apply --scenes."
             raise Failure(message + hint, 2) from None
 
@@ -92,8 +93,7 @@ def command(
                 k: v for k, v in keywords.items() if source(k) != click.core.ParameterSource.DEFAULT
             }
             try:
-                with Console(as_json, quiet, verbose) as console:
-                    function(console, **given)
+                Console(as_json, quiet, verbose).run(functools.partial(function, **given))
             except RsclassifyError as error:
                 raise Failure(str(error), 2 if isinstance(error, OptionError) else 1) from None
             except MemoryError:

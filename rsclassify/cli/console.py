@@ -1,80 +1,94 @@
 """What the command says: results on stdout; progress, notes and warnings on stderr."""
 
 import json
+import math
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import click
 
-from rsclassify.errors import RsclassifyWarning
+from rsclassify.errors import RsclassifyWarning, without_secrets
 from rsclassify.support.host import host
+from rsclassify.support.progress import Bar
 
 #: Set to 1 by a program that runs the command. Then stderr carries a JSON object on each line:
-#: {"stage", "done", "total"}, {"note"} or {"warning"}. An error is still a last line of text.
+#: {"stage", "done", "total"}, {"note"} or {"warning", "code", "details"}. An error is still a last
+#: line of text.
 EVENTS_VARIABLE = "RSCLASSIFY_EVENTS"
 
 
 class Console:
     def __init__(self, as_json: bool, quiet: bool, verbose: bool) -> None:
-        self.as_json, self.quiet, self.verbose = as_json, quiet, verbose
+        self._as_json, self._quiet, self.verbose = as_json, quiet, verbose
         self._events = os.environ.get(EVENTS_VARIABLE) == "1"
         self._worded = host().worded  # now, as a warning may come from another thread
-        self._bar: Any = None
-        self._stage = ""
-        self._warned: set[str] = set()
-        self._catching = warnings.catch_warnings()
+        self._bar, self._stage = Bar(), ""
+        self._summary: dict[str, Any] = {}
+        self._warnings: dict[str, dict[str, Any]] = {}  # by message, so that each is given once
 
-    def __enter__(self) -> "Console":
-        self._catching.__enter__()
-        warnings.simplefilter("always", RsclassifyWarning)
-        warnings.showwarning = self._warn
-        return self
-
-    def __exit__(self, *details: Any) -> None:
-        self._clear()
-        self._catching.__exit__(*details)
+    def run(self, command: Callable[["Console"], None]) -> None:
+        """Run a command. Its JSON is printed last, so that it has every warning."""
+        with warnings.catch_warnings(action="always", category=RsclassifyWarning):
+            warnings.showwarning = self._warn
+            try:
+                command(self)
+            finally:
+                self._bar.close()
+        if self._as_json:
+            ours = [warning for warning in self._warnings.values() if warning["code"] is not None]
+            click.echo(json.dumps(self._summary | {"warnings": ours}, allow_nan=False))
 
     def progress(self, stage: str, done: int, total: int) -> None:
         if self._events:
             self._say(json.dumps({"stage": stage, "done": done, "total": total}))
-        elif self.quiet:
+        elif self._quiet:
             return
         elif sys.stderr.isatty():
-            from rsclassify.support.progress import Bar
-
-            self._bar = self._bar or Bar()
             self._bar(stage, done, total)
         elif (step := stage.partition(",")[0]) != self._stage:  # in a log, a line for each step
             self._stage = step
             self._say(f"{step}...")
 
-    def note(self, text: str) -> None:
-        if self._events:
-            self._say(json.dumps({"note": self._worded(text)}))
-        elif not self.quiet:
-            self._say(text)
+    def note(self, *notes: str) -> None:
+        for text in notes:
+            if self._events:
+                self._say(json.dumps({"note": self._worded(text)}))
+            elif not self._quiet:
+                self._say(text)
 
-    def show(self, summary: dict[str, Any], lines: Callable[[], Iterable[str]]) -> None:
-        """The outcome, as JSON or as text."""
-        self._clear()
-        if self.as_json:
-            click.echo(json.dumps(summary, allow_nan=False))
-        elif not self.quiet:
-            click.echo("\n".join(lines()))
+    def show(self, summary: dict[str, Any], lines: Iterable[str] | None = None) -> None:
+        """Print the outcome's lines of text, or with --json keep its summary for the end."""
+        self._summary = summary
+        self._bar.close()
+        if lines is not None and not (self._as_json or self._quiet):
+            click.echo("\n".join(lines))
 
-    def _warn(self, message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-        text = self._worded(str(message))
-        if text not in self._warned and (issubclass(category, RsclassifyWarning) or self.verbose):
-            self._warned.add(text)
-            self._say(json.dumps({"warning": text}) if self._events else f"Warning: {text}")
+    def _warn(self, message: Any, *_: Any, **__: Any) -> None:
+        """Other libraries' warnings have no code, and only --verbose shows them."""
+        text, is_ours = self._worded(str(message)), isinstance(message, RsclassifyWarning)
+        if text in self._warnings or not (is_ours or self.verbose):
+            return
+        code, details = (message.code, _as_json(message.details)) if is_ours else (None, {})
+        self._warnings[text] = {"code": code, "message": text, **details}
+        event = {"warning": text, "code": code, "details": details}
+        self._say(json.dumps(event) if self._events else f"Warning: {text}")
 
     def _say(self, line: str) -> None:
-        self._clear()
+        self._bar.close()
         click.echo(line, err=True)
 
-    def _clear(self) -> None:
-        if self._bar:
-            self._bar.close()
+
+def _as_json(value: Any) -> Any:
+    """A warning's detail in JSON's own types, with null for NaN and without a URL's secrets."""
+    if hasattr(value, "tolist"):  # one of numpy's numbers or arrays
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {without_secrets(str(key)): _as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_json(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else without_secrets(str(value))

@@ -98,7 +98,7 @@ def inspect(console: Console, **options: Any) -> None:
       rsclassify inspect LC08_L2SP_008059_20191201_20200825_02_T1.tar
     """
     found = rsclassify.inspect(**options)
-    console.show(found.to_dict(), lambda: summaries.inspection_lines(found))
+    console.show(found.to_dict(), summaries.inspection_lines(found))
 
 
 @command("choose-k", inputs(), ChoiceOptions, SearchOptions, *_READING)
@@ -110,7 +110,7 @@ def choose_k(console: Console, **options: Any) -> None:
       rsclassify choose-k scene.tif --range 2-20 --plot k.png
     """
     choice = rsclassify.choose_k(**options, progress=console.progress)
-    console.show(choice.to_dict(), lambda: summaries.choice_lines(choice))
+    console.show(choice.to_dict(), summaries.choice_lines(choice))
 
 
 @command(
@@ -135,14 +135,13 @@ def spots(console: Console, **options: Any) -> None:
       rsclassify spots scene.tif -n 12 --examples spots.gpkg -o more.gpkg
     """
     found = rsclassify.spots(**options, progress=console.progress)
-    for note in found.notes:
-        console.note(note)
+    console.note(*found.notes)
     rows = [["spot", "row", "column", "x", "y"]]
     for number, spot in enumerate(found.spots, 1):
         rows.append(
             [f"{figure:.10g}" for figure in (number, spot.row, spot.column, spot.x, spot.y)]
         )
-    console.show(found.to_dict(), lambda: summaries.table(rows))
+    console.show(found.to_dict(), summaries.table(rows))
     given = " ".join(f"--examples {path}" for path in (*options.get("examples", ()), found.path))
     console.note(f"Wrote {found.path}. Fill in each name, then run classify with {given}")
     if page := options.get("report"):

@@ -43,7 +43,7 @@ def sample(console: Console, **options: Any) -> None:
       rsclassify sample named.tif -n 300 -o points.gpkg
     """
     drawn = rsclassify.sample(**options, progress=console.progress)
-    console.show(drawn.to_dict(), lambda: _sample_lines(drawn))
+    console.show(drawn.to_dict(), _sample_lines(drawn))
     console.note(f"Wrote {drawn.path}. Fill in each point's name, then run assess.")
 
 
@@ -64,9 +64,8 @@ def polygons(console: Console, **options: Any) -> None:
       rsclassify polygons smooth.tif -o cover.gpkg
     """
     written = rsclassify.polygons(**options, progress=console.progress)
-    for note in written.notes:
-        console.note(note)
-    console.show(written.to_dict(), lambda: _polygon_lines(written))
+    console.note(*written.notes)
+    console.show(written.to_dict(), _polygon_lines(written))
     console.note(f"Wrote {written.path}")
 
 
@@ -88,9 +87,8 @@ def change(console: Console, **options: Any) -> None:
       rsclassify change 2015.tif 2025.tif -o change.tif --csv change.csv
     """
     found = rsclassify.change(**options, progress=console.progress)
-    for note in found.notes:
-        console.note(note)
-    console.show(found.to_dict(), lambda: _change_lines(found))
+    console.note(*found.notes)
+    console.show(found.to_dict(), _change_lines(found))
     console.note(f"Wrote {found.path}")
 
 

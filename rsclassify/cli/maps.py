@@ -85,8 +85,7 @@ def signatures(console: Console, **options: Any) -> None:
       rsclassify signatures map.model.json -o classes.gsg --format arcgis
     """
     path = rsclassify.signatures(**options)
-    if console.as_json:
-        console.show({"signatures": str(path)}, list)
+    console.show({"signatures": str(path)})
     console.note(f"Wrote {path}")
 
 

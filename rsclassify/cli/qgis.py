@@ -1,6 +1,5 @@
 """The commands that put the plugin into QGIS."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from rsclassify.cli.command_builder import Group, Option, command
 from rsclassify.cli.console import Console
 from rsclassify.errors import RsclassifyWarning
 from rsclassify.options.writing import FileOptions
+from rsclassify.support.messages import warn
 
 _ZIP = "rsclassify_qgis.zip"
 
@@ -42,12 +42,13 @@ def install(console: Console, profile_dir: str | None = None) -> None:
         folders.append(str(installing.install(profile, _main())))
         if not profiles.is_used(profile):
             unused.append(str(profile))
-            warnings.warn(
+            warn(
+                "unused_qgis_profile",
                 f"the plugin was copied to {profile}, but no QGIS has used that profile; if QGIS "
                 "does not show the plugin, give --profile-dir the folder that Settings > "
                 "User Profiles > Open Active Profile Folder shows",
                 RsclassifyWarning,
-                stacklevel=1,
+                profile=str(profile),
             )
             continue
         lines.append(f"Installed and enabled {folders[-1]}")
@@ -55,7 +56,7 @@ def install(console: Console, profile_dir: str | None = None) -> None:
             lines.append("A Flatpak cannot run this Python: press Set up when QGIS offers it.")
     if lines:
         lines.append("Restart QGIS, then open Processing > Toolbox > rsclassify.")
-    console.show({"plugins": folders, "unused_profiles": unused}, lambda: lines)
+    console.show({"plugins": folders, "unused_profiles": unused}, lines)
 
 
 @command(
@@ -88,7 +89,7 @@ def zip_(
     lines = [f"Wrote {path}", "In QGIS: Plugins > Manage and Install Plugins > Install from ZIP."]
     if missing := [key for key in installing.PUBLISHERS if key not in entries]:
         lines.append(f"For the QGIS plugin repository, add --metadata for {', '.join(missing)}.")
-    console.show({"zip": str(path)}, lambda: lines)
+    console.show({"zip": str(path)}, lines)
 
 
 @command("layer", click.Argument(["request"]))
@@ -97,7 +98,7 @@ def layer(console: Console, request: str) -> None:
     from rsclassify.qgis.layer_vrt import write_vrt
 
     path = str(write_vrt(request))
-    console.show({"path": path}, lambda: [path])
+    console.show({"path": path}, [path])
 
 
 layer.hidden = True

@@ -47,6 +47,5 @@ def report(console: Console, **options: Any) -> None:
     path, opened = write_report(**options, progress=console.progress)
     if opened:
         console.note(printable(f"Opened {listing(opened)}"))
-    if console.as_json:
-        console.show({"report": str(path)}, list)
+    console.show({"report": str(path)})
     console.note(f"Wrote {path}")

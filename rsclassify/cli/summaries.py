@@ -35,9 +35,8 @@ def table(rows: Sequence[Sequence[str]], left: Container[int] = ()) -> list[str]
 
 def show_result(console: Console, result: Result, *, fitted: bool = False, saved: str = "") -> None:
     """The class table, and around it what was read, how the fit went, and what was written."""
-    for note in result.notes:
-        console.note(note)
-    console.show(result.to_dict(), lambda: _result_lines(result, fitted))
+    console.note(*result.notes)
+    console.show(result.to_dict(), _result_lines(result, fitted))
     if console.verbose:
         console.note("Seconds: " + ", ".join(f"{k} {v:.2f}" for k, v in result.seconds.items()))
     if len(result.maps) > 1:

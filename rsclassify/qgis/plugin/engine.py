@@ -34,6 +34,17 @@ _SETTING = "Settings > Options > Processing > Providers > rsclassify"
 SET_UP = 'run "Set up rsclassify" in Processing > Toolbox > rsclassify'
 
 
+class WarningCollector(QgsProcessingFeedback):
+    """Keeps each warning as the command's event, with the code and details that QGIS would drop."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[dict[str, Any]] = []
+
+    def pushWarning(self, text: str) -> None:
+        self.warnings.append({"warning": text})
+
+
 class Engine:
     def __init__(
         self, program: str, version: str, remedy: str, variables: Mapping[str, str] | None = None
@@ -87,13 +98,12 @@ class Engine:
         self, arguments: Sequence[str], feedback: QgsProcessingFeedback
     ) -> tuple[int, str, list[str]]:
         """The exit code, the standard output, and the last lines of stderr that are not events."""
-        said: deque[str] = deque(maxlen=100)
-        tell = _teller(feedback, said.append)
+        log = _Stderr(feedback)
         with tempfile.TemporaryFile() as output:
             child = self._start(arguments, output)
-            follow(child, feedback, tell)
+            follow(child, feedback, log.hear)
             output.seek(0)
-            return child.returncode, output.read().decode("utf-8", "replace"), list(said)
+            return child.returncode, output.read().decode("utf-8", "replace"), list(log.said)
 
     def _start(self, arguments: Sequence[str], output: IO[bytes]) -> subprocess.Popen[bytes]:
         if not self.exists():
@@ -182,30 +192,30 @@ def _stop(child: subprocess.Popen[bytes]) -> None:
     child.wait()
 
 
-def _teller(feedback: QgsProcessingFeedback, other: Callable[[str], None]) -> Callable[[str], None]:
-    """A function that passes a line of stderr to the log or the progress bar, or else on."""
-    step = ""
+class _Stderr:
+    """Passes the command's events to the log and the progress bar, and keeps its other lines."""
 
-    def tell(line: str) -> None:
-        nonlocal step
-        event = _event(line)
+    def __init__(self, feedback: QgsProcessingFeedback) -> None:
+        self._feedback, self._step = feedback, ""
+        self.said: deque[str] = deque(maxlen=100)
+
+    def hear(self, line: str) -> None:
+        feedback = self._feedback
+        try:
+            event = json.loads(line) if line.startswith("{") else {}
+        except ValueError:
+            event = {}
         if "stage" in event:
             # After the comma comes a count, and QGIS logs every new text.
-            if step != (step := event["stage"].partition(",")[0]):
+            if (step := event["stage"].partition(",")[0]) != self._step:
+                self._step = step
                 feedback.setProgressText(step)
             feedback.setProgress(100 * event["done"] / event["total"] if event["total"] else 0)
+        elif "warning" in event and isinstance(feedback, WarningCollector):
+            feedback.warnings.append(event)
         elif "warning" in event:
             feedback.pushWarning(event["warning"])
         elif "note" in event:
             feedback.pushInfo(event["note"])
         elif line:
-            other(line)
-
-    return tell
-
-
-def _event(line: str) -> dict[str, Any]:
-    try:
-        return json.loads(line) if line.startswith("{") else {}
-    except ValueError:
-        return {}
+            self.said.append(line)

@@ -89,6 +89,8 @@ def log_summary(summary: dict[str, Any], log: QgsProcessingFeedback) -> None:
                 log_summary(scene, log)
                 for note in scene["notes"]:
                     log.pushInfo(note)
+        elif key == "warnings":
+            continue  # each was logged as it came
         elif value and isinstance(value, list) and isinstance(value[0], dict):
             keys = [key for key, cell in value[0].items() if not isinstance(cell, (list, dict))]
             _log_table([list(map(_title, keys)), *([row[k] for k in keys] for row in value)], log)

@@ -294,6 +294,19 @@ def set_variables(variables):
         os.environ.pop(name) if value is None else os.environ.update({name: value})
 
 
+def dock_warnings(algorithm, parameters):
+    """What the dock shows once it has run an algorithm."""
+    from rsclassify_qgis.dock.messages import Messages
+    from rsclassify_qgis.dock.tasks import Runner
+
+    messages, loop = Messages(), QEventLoop()
+    runner = Runner(messages)
+    runner.run(algorithm, parameters, lambda results: None)
+    runner.changed.connect(loop.quit)
+    loop.exec()
+    return messages.text()
+
+
 def modules():
     return list(sys.modules)
 

@@ -9,6 +9,7 @@ from qgis import core
 from qgis.PyQt import QtWidgets as widgets
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 
+from ..engine import WarningCollector
 from .messages import Messages
 from .project import project
 
@@ -16,21 +17,17 @@ Results = dict[str, Any]
 _STOPPING_MS = 5000
 
 
-class _Feedback(core.QgsProcessingFeedback):
+class _Feedback(WarningCollector):
     """Called from the task's thread, so it touches no widget."""
 
     stepped = pyqtSignal(str)
 
     def __init__(self) -> None:
         super().__init__()
-        self.warnings: list[str] = []
         self.errors: list[str] = []
 
     def setProgressText(self, text: str) -> None:
         self.stepped.emit(text)
-
-    def pushWarning(self, text: str) -> None:
-        self.warnings.append(text)
 
     def reportError(self, text: str, fatalError: bool = False) -> None:
         self.errors.append(text)
@@ -79,10 +76,10 @@ class Runner(widgets.QWidget):
             self.hide()
             whatever()
             if ok and not feedback.isCanceled():
-                self._messages.say("warning", *feedback.warnings)
+                self._messages.warn(feedback.warnings)
                 self._messages.guarded(lambda: then(results))()
-            elif errors := [error for error in feedback.errors if error != "Cancelled."]:
-                self._messages.say("error", errors[0])
+            elif feedback.errors and not feedback.isCanceled():
+                self._messages.say("error", feedback.errors[0])
             self.changed.emit()
 
         task.executed.connect(finish)

@@ -16,7 +16,8 @@ from ..engine import clean_environment, follow, start
 PLUGIN = Path(__file__).parents[1]
 #: They would make pip install somewhere other than the private environment.
 _ELSEWHERE = ("PIP_TARGET", "PIP_PREFIX", "PIP_ROOT", "PIP_USER", "PIP_PYTHON")
-#: pip ends all of these with "No matching distribution", which would mislead.
+#: pip has one exit code for every failure, so only its text tells them apart. It ends all of these
+#: with "No matching distribution", which would mislead.
 _CAUSES = {
     "SOCKS support": "pip cannot use a SOCKS proxy",
     "ProxyError": "the proxy refused, or did not answer",
