@@ -5,6 +5,11 @@ import math
 import numpy as np
 
 
+def pixels_for_shape(features: int) -> int:
+    """How many pixels are enough to judge the shape of a cloud of them, and still cheap."""
+    return max(5000, min(20_000, 1_000_000 // features))
+
+
 def regularised(
     counts: np.ndarray, means: np.ndarray, covariances: np.ndarray, *, shrink: bool = True
 ) -> np.ndarray:

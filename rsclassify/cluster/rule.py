@@ -86,7 +86,6 @@ def grain_of(sample: Chunk, space: Space) -> np.ndarray:
     Without it, a band with few levels, such as 8-bit thermal, draws each class onto one level,
     where its variance, and so its volume, is next to nothing.
     """
-    values = sample.band_values(sample.values[:, :: len(sample) // 20_000 + 1])
-    gaps = [np.diff(np.unique(band)) for band in values]
+    gaps = [np.diff(np.unique(band)) for band in sample.thinned(20_000)]
     steps = np.array([gap.min() if len(gap) else 0.0 for gap in gaps])
     return space.matrix * (steps**2 / 12) @ space.matrix.T

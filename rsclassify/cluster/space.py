@@ -48,6 +48,10 @@ class Chunk:
         values += self.offset
         return values.T
 
+    def thinned(self, most: int) -> np.ndarray:
+        """At most so many evenly spaced pixels, as (bands, n) in band units."""
+        return self.band_values(self.values[:, :: len(self) // most + 1])
+
 
 @dataclass(frozen=True, eq=False)
 class Space:

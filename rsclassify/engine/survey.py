@@ -37,8 +37,7 @@ class Survey:
 
     def glance(self, most: int | None = None) -> np.ndarray:
         """Enough of the sample for a rough judgement: (bands, pixels) in band units."""
-        most = most or min(50_000, 2_000_000 // len(self.low))
-        return self.sample.band_values(self.sample.values[:, :: len(self.sample) // most + 1])
+        return self.sample.thinned(most or min(50_000, 2_000_000 // len(self.low)))
 
     def by_scene(self, scenes: Sequence[Scene]) -> list[slice]:
         """Which of the sampled pixels each scene gave."""

@@ -11,7 +11,7 @@ from operator import add
 from typing import Any
 
 from rsclassify.engine.cache import TileCache
-from rsclassify.engine.tiles import Image, Place, Tile, blank_image, make_tile, overlap_of
+from rsclassify.engine.tiles import Image, Place, Tile, blank_image, overlap_of, read_tile
 from rsclassify.imagery.scene import Scene, packing_of
 from rsclassify.support.progress import Progress
 
@@ -107,8 +107,8 @@ class ThreadEngine:
         scene, tile = self._scenes[place.scene], self._cache.get(place)
         packing = packing_of(scene)
         if tile is None:
-            pixels = (packing or scene).read(place.window)
-            self._cache.put(tile := make_tile(*pixels, place, scene.bands))
+            tile = read_tile(scene, place, packing=packing)
+            self._cache.put(tile)
         return replace(tile, values=packing.unpack(tile.values)) if packing else tile
 
 

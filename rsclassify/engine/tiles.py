@@ -10,7 +10,7 @@ from rasterio.windows import Window
 
 from rsclassify.cluster.space import Chunk
 from rsclassify.imagery.bands import Band
-from rsclassify.imagery.scene import Scene
+from rsclassify.imagery.scene import Packing, Scene
 from rsclassify.imagery.validity import Missing, validated
 
 #: From about this many values, a run of valid pixels is quicker to copy whole.
@@ -125,15 +125,17 @@ def _compacted(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
     return kept
 
 
-def read_tile(scene: Scene, place: Place, halo: int = 0) -> Tile:
+def read_tile(scene: Scene, place: Place, halo: int = 0, packing: Packing | None = None) -> Tile:
+    """Read one tile of a scene. With a `packing`, its values are left in that smaller form."""
+    read = packing.read if packing else scene.read
     if not halo:
-        return make_tile(*scene.read(place.window), place, scene.bands)
+        return make_tile(*read(place.window), place, scene.bands)
     wide = Window(
         place.col - halo, place.row - halo, place.width + 2 * halo, place.height + 2 * halo
     )
     wide = wide.intersection(Window(0, 0, scene.grid.width, scene.grid.height))
     corner = int(wide.row_off), int(wide.col_off)
-    return _cut_tile(*scene.read(wide), corner, place, scene.bands, halo)
+    return _cut_tile(*read(wide), corner, place, scene.bands, halo)
 
 
 def block_tiles(

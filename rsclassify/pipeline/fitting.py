@@ -11,6 +11,7 @@ import numpy as np
 from rsclassify.cluster import quality
 from rsclassify.cluster.choosing import Choice, choose
 from rsclassify.cluster.fitter import Fitter
+from rsclassify.cluster.gaussian import pixels_for_shape
 from rsclassify.cluster.kernels import sweep
 from rsclassify.cluster.pixels import Pixels, Sample
 from rsclassify.cluster.rule import grain_of
@@ -157,8 +158,7 @@ def _context_space(job: Job, options: FitOptions) -> Space:
 
 def _without_wild_pixels(spread: np.ndarray, variances: np.ndarray, sample: Chunk) -> np.ndarray:
     """Pixels that ISODATA will discard must not set a band's scale, and so flatten all the rest."""
-    most = max(5000, min(20_000, 1_000_000 // len(variances)))
-    values = sample.band_values(sample.values[:, :: len(sample) // most + 1])
+    values = sample.thinned(pixels_for_shape(len(variances)))
     tame = values.clip(*np.percentile(values, [0.1, 99.9], axis=1, keepdims=True))
     tamed = tame.var(axis=1)
     if not ((variances > _WILD * tamed) & (tamed > 0)).any():

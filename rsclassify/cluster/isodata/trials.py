@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsclassify.cluster.gaussian import bhattacharyya_between, regularised
+from rsclassify.cluster.gaussian import bhattacharyya_between, pixels_for_shape, regularised
 from rsclassify.cluster.isodata.moves import widest
 from rsclassify.cluster.kmeans import State
 from rsclassify.cluster.pixels import Sample
@@ -65,7 +65,7 @@ class Trials:
         labels = self.sample.assign(
             Rule(whole.means, "likelihood", True, self._shapes(whole))
         ).labels
-        most = max(5000, min(20_000, 1_000_000 // len(self.grain)))
+        most = pixels_for_shape(len(self.grain))
         for number in wanted:
             members = np.flatnonzero(labels == number)
             members = members[:: len(members) // most + 1]
