@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from rsclassify.finishing.outlines.command import polygons
     from rsclassify.finishing.sampling import sample
     from rsclassify.model import Model
-    from rsclassify.pipeline.naming.command import spots
     from rsclassify.pipeline.naming.reports import report
+    from rsclassify.pipeline.naming.spots_command import spots
     from rsclassify.result import Result
 
 # These load on first use, so that `--help` and `rio --help` wait for neither numpy nor GDAL.
@@ -41,7 +41,7 @@ _HOMES = {
     "finishing.outlines.command": ("polygons",),
     "finishing.sampling": ("sample",),
     "pipeline.naming.reports": ("report",),
-    "pipeline.naming.command": ("spots",),
+    "pipeline.naming.spots_command": ("spots",),
     "model": ("Model",),
     "result": ("Result",),
 }

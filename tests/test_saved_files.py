@@ -78,3 +78,12 @@ def test_a_version_2_map_opens_with_its_legend_and_is_still_tied_to_its_model(tm
 def test_a_model_that_was_pickled_by_version_2_loads_whole():
     model = pickle.loads((SECOND / "log.pickle").read_bytes())
     assert model == rsclassify.Model.load(SECOND / "log.model.json")
+
+
+def test_the_results_that_version_2_pickled_load_whole():
+    """Each command's result lies beside what its `to_dict` gave then."""
+    results = pickle.loads((SECOND / "results.pickle").read_bytes())
+    assert len(results) == 8
+    for result, then in results.values():
+        now = result.to_dict()
+        assert {key: now[key] for key in then} == then

@@ -39,6 +39,11 @@ def names(*groups: type[Options]) -> list[str]:
     return [spec.name for group in groups for spec in fields(group)]
 
 
+def among(given: Mapping[str, Any], *groups: type[Options]) -> dict[str, Any]:
+    """The keywords that belong to these groups and were given a value."""
+    return {name: given[name] for name in names(*groups) if given.get(name) is not None}
+
+
 def split(given: Mapping[str, Any], *groups: type[Options]) -> tuple[Any, ...]:
     """A function's keywords, checked and shared out among the groups that it takes."""
     known = names(*groups)

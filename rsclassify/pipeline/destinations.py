@@ -1,8 +1,9 @@
 """Where a run's results go, settled before the long work."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from rsclassify.errors import OptionError
 from rsclassify.imagery.scene import Scene
@@ -18,18 +19,22 @@ class Destination:
     map: MapTarget | None = None
     confidence: Path | None = None
     report: Path | None = None
+    source: Mapping[str, Any] | None = None  # what the map records that it was made from
 
 
 def claim_destinations(
     outputs: Outputs,
     output: PathLike | None,
     scenes: Sequence[Scene],
+    sources: Sequence[Mapping[str, Any] | None],
     options: MapOptions,
-    *,
     separate: bool,
     unchanged_model: PathLike | None = None,
 ) -> list[Destination]:
-    """With `separate` scenes, the output, the confidence and the report each name a folder."""
+    """Check that each scene's map, confidence and report can be written.
+
+    With `separate` scenes, each of those options names a folder.
+    """
     if output is None:
         if options.confidence or options.report or separate:
             raise OptionError("confidence, report and scenes need an output to write to")
@@ -48,7 +53,7 @@ def claim_destinations(
             f"with --scenes, -o is a folder that gets a map for each scene, not {output}"
         )
     destinations = []
-    for scene in scenes:
+    for scene, source in zip(scenes, sources, strict=True):
         path = name(output, scene, ".tif")
         # Mapping again with the model that lies beside the map needs no new copy of it.
         beside = unchanged_model and Path(path).name and model_path(Path(path)).resolve()
@@ -58,7 +63,7 @@ def claim_destinations(
             outputs, name(options.confidence, scene, ".confidence.tif")
         )
         report = options.report and claim_page(outputs, name(options.report, scene, ".html"))
-        destinations.append(Destination(target, confidence or None, report or None))
+        destinations.append(Destination(target, confidence or None, report or None, source))
     return destinations
 
 

@@ -16,7 +16,7 @@ from rsclassify.options.classes import FitOptions
 from rsclassify.pipeline.job import Job
 
 
-def fitted_recipe(job: Job, options: FitOptions) -> Recipe | None:
+def fit_recipe(job: Job, options: FitOptions) -> Recipe | None:
     if not (options.log or options.context):
         return None
     sample, recipe = job.survey.glance(), Recipe()
@@ -60,17 +60,17 @@ def _patches(recipe: Recipe, positions: np.ndarray, tile: Tile) -> list[tuple[in
     return found
 
 
-def derived_job(job: Job, recipe: Recipe | None) -> Job:
+def feature_job(job: Job, recipe: Recipe | None) -> Job:
     """Its sample has the features of the very pixels that the job's own sample has."""
     if recipe is None:
         return job
-    engine = _Deriving(job.engine, recipe)
+    engine = _FeatureEngine(job.engine, recipe)
     with job.monitor.timing("features"):
         survey = resurvey(engine, job.survey, "Deriving features")
     return replace(job, engine=engine, surveyed=lambda: survey)
 
 
-def derived_tile(recipe: Recipe | None, tile: Tile) -> Tile:
+def feature_tile(recipe: Recipe | None, tile: Tile) -> Tile:
     if recipe is None:
         return tile
     return Tile(_features(recipe, tile), place=tile.place, valid=tile.valid)
@@ -90,7 +90,7 @@ def _features(recipe: Recipe, tile: Tile) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class _Deriving:
+class _FeatureEngine:
     """Features are derived anew in each pass: as float32 they would outweigh the tiles."""
 
     engine: Engine
@@ -109,4 +109,4 @@ class _Deriving:
 
 
 def _on_features(recipe: Recipe, task: Callable[..., Any], tile: Tile, *rest: Any) -> Any:
-    return task(derived_tile(recipe, tile), *rest)
+    return task(feature_tile(recipe, tile), *rest)

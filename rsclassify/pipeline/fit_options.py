@@ -13,6 +13,7 @@ from rsclassify.features.recipe import Recipe
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts
 from rsclassify.options.classes import ChoiceOptions, FitOptions
+from rsclassify.pipeline.given_models import load_start
 from rsclassify.pipeline.job import Demands
 from rsclassify.support import limits
 from rsclassify.support.messages import warn
@@ -21,9 +22,22 @@ DEFAULT_CLASSES = 10
 FINE_CLUSTERS, NAMING_SAMPLE = 400, 200_000
 
 
-def resolved(options: FitOptions, start: Parts | None, given: Mapping[str, Any]) -> FitOptions:
-    """With the defaults that depend on other options filled in. `given` are the user's own."""
+def resolve(given: Mapping[str, Any], naming: bool = False) -> tuple[FitOptions, Parts | None]:
+    """The options of a fit with every default filled in, and the model that `start` gives.
+
+    With `naming`, the fit is of fine clusters that examples will join into covers.
+    """
+    if naming:
+        given = _for_naming(given)
+    options = FitOptions(**given)
+    start = load_start(options.start)
     _warn_of_idle_options(options, start, given)
+    return _with_defaults(options, start, given), start
+
+
+def _with_defaults(
+    options: FitOptions, start: Parts | None, given: Mapping[str, Any]
+) -> FitOptions:
     options = replace(options, context=None) if options.context == 1 else options
     if start is None:
         ranged = max(
@@ -32,7 +46,7 @@ def resolved(options: FitOptions, start: Parts | None, given: Mapping[str, Any])
         return replace(options, classes=options.classes or ranged)
     measure = {name: value for name, value in _measure_of(start).items() if given.get(name) is None}
     options = replace(options, **measure)
-    for name, value in _steps_of(start).items():
+    for name, value in feature_options(start).items():
         if (getattr(options, name) or None) != (value or None):
             raise OptionError(f"--start was not fitted with this --{name}; drop one of them")
     centres = len(start.centres)
@@ -50,24 +64,21 @@ def resolved(options: FitOptions, start: Parts | None, given: Mapping[str, Any])
     return replace(options, min_classes=fewest, min_size=options.min_size or 1)
 
 
-def for_naming(given: Mapping[str, Any], classes: int = FINE_CLUSTERS) -> dict[str, Any]:
-    """The user's options, over those that suit clusters which examples will join into covers.
-
-    Such clusters need only cover the pixels evenly, so one quick search on a sample will do.
-    """
+def _for_naming(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Fine clusters need only cover the pixels evenly, so one quick search on a sample will do."""
     if given.get("start") is not None:
         raise OptionError("--start and --examples both give the classes their names; drop one")
-    usual = {"classes": classes, "method": "kmeans", "context": 5, "fit_on": "sample"}
+    usual = {"classes": FINE_CLUSTERS, "method": "kmeans", "context": 5, "fit_on": "sample"}
     usual |= {"swap": False, "restarts": 1, "tolerance": 0.05}
     if given.get("distance") == "angle":
         del usual["context"]
-    return usual | {name: value for name, value in given.items() if value is not None}
+    return {**usual, **given}
 
 
 def _warn_of_idle_options(
     options: FitOptions, start: Parts | None, given: Mapping[str, Any]
 ) -> None:
-    """They are no error, since scripts may pass them."""
+    """An option that has no effect is no error, since scripts may pass it."""
     idle = []
     if start is not None:
         searching = (name for name in ("init", "restarts") if given.get(name) is not None)
@@ -93,12 +104,13 @@ def _measure_of(start: Parts) -> dict[str, Any]:
         "equal_volume": start.equal_volume,
         "standardize": start.fit.options.get("standardize") is not False,
         "pca": None if start.rule_space.components is None else start.rule_space.features,
-        **_steps_of(start),
+        **feature_options(start),
     }
 
 
-def _steps_of(start: Parts) -> dict[str, Any]:
-    recipe = start.recipe or Recipe()
+def feature_options(parts: Parts) -> dict[str, Any]:
+    """The `log` and `context` that a model was fitted with."""
+    recipe = parts.recipe or Recipe()
     return {"log": recipe.floors is not None, "context": recipe.context and recipe.context.size}
 
 
@@ -107,21 +119,23 @@ def most_classes(options: FitOptions) -> int:
     return max(wanted, options.max_classes or 1, options.initial_classes or 1)
 
 
-def demands(scene: Scene, options: FitOptions, naming: bool = False) -> Demands:
+def demands(
+    scene: Scene, options: FitOptions, naming: bool = False, report: str | None = None
+) -> Demands:
+    """The sample and the memory that this fit needs."""
     size = default_sample_size(len(scene.bands))
     size = options.sample_size or (min(size, NAMING_SAMPLE) if naming else size)
-    return Demands(
-        size, most_classes(options), options.seed, halo_of(options.context or 0), options.log
-    )
+    classes, halo = most_classes(options), halo_of(options.context or 0)
+    return Demands(size, classes, options.seed, halo, options.log, report=bool(report))
 
 
-def _features(scene: Scene, options: FitOptions) -> int:
+def _feature_count(scene: Scene, options: FitOptions) -> int:
     return min(len(scene.bands), MOST_PLANES) + 1 if options.context else len(scene.bands)
 
 
 def check_fittable(scene: Scene, options: FitOptions) -> None:
-    """Refuse at once what could not be done."""
-    bands = _features(scene, options)
+    """Refuse options that cannot work on this scene, before any pixel is read."""
+    bands = _feature_count(scene, options)
     if options.change and options.change > 50:
         message = (
             f"--change {options.change:g} stops while most pixels still change class; "
@@ -140,12 +154,15 @@ def check_fittable(scene: Scene, options: FitOptions) -> None:
     if isinstance(options.pca, int) and options.pca > bands:
         raise OptionError(f"--pca {options.pca} is more than the {bands} bands; ask for fewer")
     features = options.pca if isinstance(options.pca, int) else 1 if options.pca else bands
-    if needs_shapes(options) and most_classes(options) * features**2 > limits.COVARIANCE_VALUES:
+    if (
+        needs_covariances(options)
+        and most_classes(options) * features**2 > limits.COVARIANCE_VALUES
+    ):
         raise OptionError(
             f"{most_classes(options)} classes of {features} bands need too many covariances; "
             "add --pca 20, or use --method kmeans with a distance that needs none"
         )
 
 
-def needs_shapes(options: FitOptions) -> bool:
+def needs_covariances(options: FitOptions) -> bool:
     return options.method == "isodata" or options.distance in COVARIANCE_DISTANCES

@@ -27,10 +27,10 @@ from rsclassify.options.base import names
 from rsclassify.options.classes import ChoiceOptions, FitOptions
 from rsclassify.pipeline.checks.classes import check_familiar, check_shared
 from rsclassify.pipeline.checks.values import check_radar
-from rsclassify.pipeline.feature_tiles import derived_job, fitted_recipe
-from rsclassify.pipeline.fit_options import most_classes, needs_shapes
+from rsclassify.pipeline.feature_tiles import feature_job, fit_recipe
+from rsclassify.pipeline.fit_options import most_classes, needs_covariances
 from rsclassify.pipeline.job import Job
-from rsclassify.pipeline.numbering import numbered
+from rsclassify.pipeline.numbering import number_classes
 from rsclassify.records import FitRecord, Quality
 from rsclassify.support.messages import warn
 
@@ -47,7 +47,7 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Clusteri
     if start is not None and start.signatures is not None:
         check_familiar(start, job.scenes[0], job.survey)
     recipe = start.recipe if start else _recipe(job, options)
-    seen = derived_job(job, recipe)
+    seen = feature_job(job, recipe)
     fitter = _fitter(seen, options, start)
     with job.monitor.timing("search and refine"):
         if options.classes == "auto":
@@ -56,7 +56,7 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Clusteri
                 warn("unclear_k", f"-k auto: {choice.reason}", FitWarning)
             fitter = replace(fitter, options=replace(options, classes=choice.best_k))
         fit = fitter.fit(partial(job.monitor, "Searching"))
-        parts = numbered(job, fitter, fit.state, start, recipe)
+        parts = number_classes(job, fitter, fit.state, start, recipe)
     if len(job.scenes) > 1:
         check_shared(job.scenes, job.survey, fitter.sample.assign(parts.rule()).labels)
     with job.monitor.timing("quality"):
@@ -76,13 +76,13 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Clusteri
 
 def choose_classes(job: Job, options: FitOptions, span: tuple[int, int]) -> Choice:
     recipe = _recipe(job, options)
-    return recommend_k(job, _fitter(derived_job(job, recipe), options, None), span)
+    return recommend_k(job, _fitter(feature_job(job, recipe), options, None), span)
 
 
 def _recipe(job: Job, options: FitOptions) -> Recipe | None:
     if not options.log:
         check_radar(job.scenes[0], job.survey)
-    return fitted_recipe(job, options)
+    return fit_recipe(job, options)
 
 
 def recommend_k(job: Job, fitter: Fitter, span: tuple[int, int]) -> Choice:
@@ -105,7 +105,9 @@ def _fitter(job: Job, options: FitOptions, start: Parts | None) -> Fitter:
     centres = None if start is None else space.to_features((start.derived or start).centres)
     pixels = Pixels(total, survey.count, space, steps)
     grain = (
-        grain_of(survey.sample, space) if needs_shapes(options) and not space.unit_length else 0.0
+        grain_of(survey.sample, space)
+        if needs_covariances(options) and not space.unit_length
+        else 0.0
     )
     labels = None
     if start is not None and start.signatures is not None:

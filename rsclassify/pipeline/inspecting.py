@@ -7,6 +7,7 @@ from typing import Any
 from rasterio.windows import Window
 
 from rsclassify.engine.plan import pixel_bytes, tile_shape
+from rsclassify.engine.survey import default_sample_size
 from rsclassify.imagery.scene import Scene
 from rsclassify.options.reading import RunOptions
 from rsclassify.pipeline.fit_options import DEFAULT_CLASSES
@@ -42,7 +43,8 @@ class Inspection:
         return asdict(self)
 
 
-def describe(scenes: Sequence[Scene], options: RunOptions, sample_size: int) -> Inspection:
+def describe(scenes: Sequence[Scene], options: RunOptions) -> Inspection:
+    sample_size = default_sample_size(len(scenes[0].bands))
     plan = plan_for(scenes, options, Demands(sample_size, DEFAULT_CLASSES))
     size = sum(scene.grid.width * scene.grid.height * pixel_bytes(scene) for scene in scenes)
     facts = tuple(_facts(scene, plan.tile_pixels) for scene in scenes)

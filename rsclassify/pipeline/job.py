@@ -44,7 +44,7 @@ class Demands:
     seed: int = 0
     halo: int = 0
     log: bool = False
-    #: Whether the work is one pass, which needs no tile kept; or two, which need few in memory.
+    #: One pass needs no tile kept, and two need few in memory. None stands for many.
     passes: int | None = None
     #: Whether a report follows, which takes one more pass and holds its pictures meanwhile.
     report: bool = False
@@ -52,38 +52,48 @@ class Demands:
 
 @dataclass(frozen=True)
 class Job:
+    """Scenes, and the engine that runs functions over their tiles."""
+
     scenes: Sequence[Scene]
     engine: Engine
     surveyed: Callable[[], Survey]
     plan: Plan
     scratch: Path | None
     monitor: Monitor
-    notes: list[str] = field(default_factory=list)  # for the user, on what was decided
     #: If the job was started for one pass, that pass must go through this before `survey` is used.
-    surveyor: Surveyor | None = None
+    surveyor: Surveyor | None
+    notes: list[str] = field(default_factory=list)  # for the user, on what was decided
 
     @property
     def survey(self) -> Survey:
         return self.surveyed()
 
 
+def scene_notes(scenes: Sequence[Scene]) -> tuple[str, ...]:
+    """What was decided about the inputs, with each note once."""
+    return tuple(dict.fromkeys(note for scene in scenes for note in scene.notes))
+
+
 def plan_for(scenes: Sequence[Scene], options: RunOptions, demands: Demands) -> Plan:
+    """Share out the memory between the threads, the tiles and the statistics."""
     bands, classes = len(scenes[0].bands), demands.classes
     one_class = 16 * total_columns(bands, order_for(classes, bands)) + 2048
-    features = max(min(bands, MOST_PLANES) + 1 if demands.halo else 0, bands * 2 * demands.log)
+    features = min(bands, MOST_PLANES) + 1 if demands.halo else 0
+    if demands.log:
+        features = max(features, 2 * bands)
     return make_plan(
         scenes, options, demands.sample_size, classes * one_class, features, demands.halo
     )
 
 
 @contextmanager
-def started(
+def open_job(
     scenes: Sequence[Scene],
     options: RunOptions,
     monitor: Monitor,
     demands: Demands,
 ) -> Iterator[Job]:
-    """Start an engine and survey the scenes."""
+    """Start an engine, and survey the scenes unless the job's one pass will do that."""
     plan, scratch = plan_for(scenes, options, demands), scratch_folder(options.scratch)
     if "pyogrio" in sys.modules:
         plan = replace(plan, tile_cache=max(plan.tile_cache - _VECTOR_MEMORY, 0))
@@ -100,37 +110,23 @@ def started(
     with ExitStack() as stack:
         stack.enter_context(gdal_cache(plan.gdal_cache))
         stack.enter_context(holding(plan.held_blocks))
-        engine = _engine(
-            stack,
-            scenes,
-            options,
-            plan,
-            None if demands.passes == 1 and not demands.report else scratch,
-            monitor,
-        )
+        one_pass = demands.passes == 1
+        tile_scratch = None if one_pass and not demands.report else scratch
+        engine = _start_engine(stack, scenes, options, plan, tile_scratch, monitor)
         surveyor = Surveyor(engine, scenes, demands.sample_size, demands.seed)
-        surveyed = cache(partial(_checked, scenes, surveyor))
+        surveyed = cache(partial(_checked_survey, scenes, surveyor))
         with monitor.timing("survey"), _kernels_loading(monitor):
-            if demands.passes != 1:
+            if not one_pass:
                 surveyed()
-        yield Job(
-            scenes,
-            engine,
-            surveyed,
-            plan,
-            scratch,
-            monitor,
-            [],
-            surveyor if demands.passes == 1 else None,
-        )
+        yield Job(scenes, engine, surveyed, plan, scratch, monitor, surveyor if one_pass else None)
 
 
-def _checked(scenes: Sequence[Scene], surveyor: Surveyor) -> Survey:
+def _checked_survey(scenes: Sequence[Scene], surveyor: Surveyor) -> Survey:
     check_survey(scenes, found := surveyor.survey())
     return found
 
 
-def _engine(
+def _start_engine(
     stack: ExitStack,
     scenes: Sequence[Scene],
     options: RunOptions,

@@ -16,7 +16,7 @@ from rsclassify.engine.tiles import Tile
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts
 from rsclassify.output.maps import label_dtype
-from rsclassify.pipeline.feature_tiles import derived_tile
+from rsclassify.pipeline.feature_tiles import feature_tile
 from rsclassify.pipeline.job import Job
 
 
@@ -125,21 +125,23 @@ class Totals:
         return Totals(self.statistics + other.statistics, self.scatter + other.scatter)
 
 
-class Labelled(NamedTuple):
+class LabelledTile(NamedTuple):
     totals: Totals
     classes: np.ndarray  # (height, width)
     confidence: list[np.ndarray]  # none, or distance and margin
 
 
 def measure_tile(labeller: Labeller, sums: BandSums, tile: Tile) -> Totals:
-    return _totals(labeller, sums, tile, labeller.assign(tile, derived_tile(labeller.recipe, tile)))
+    return _totals(labeller, sums, tile, labeller.assign(tile, feature_tile(labeller.recipe, tile)))
 
 
-def label_tile(labeller: Labeller, sums: BandSums, with_confidence: bool, tile: Tile) -> Labelled:
-    features = derived_tile(labeller.recipe, tile)
+def label_tile(
+    labeller: Labeller, sums: BandSums, with_confidence: bool, tile: Tile
+) -> LabelledTile:
+    features = feature_tile(labeller.recipe, tile)
     assignment = labeller.assign(tile, features)
     layers = list(labeller.confidence(features, assignment)) if with_confidence else []
-    return Labelled(
+    return LabelledTile(
         _totals(labeller, sums, tile, assignment),
         tile.spread(labeller.class_of.take(assignment.labels)),
         [tile.spread(layer, np.nan) for layer in layers],

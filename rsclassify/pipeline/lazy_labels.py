@@ -13,9 +13,9 @@ from rsclassify.imagery.cubes.arrays import ArrayScene, in_blocks, with_halo
 from rsclassify.imagery.validity import Missing
 from rsclassify.model.parts import Parts
 from rsclassify.options.writing import MapOptions
-from rsclassify.pipeline.feature_tiles import derived_tile
+from rsclassify.pipeline.feature_tiles import feature_tile
 from rsclassify.pipeline.labelling import Labeller
-from rsclassify.pipeline.styling import needs_pixels, restyled
+from rsclassify.pipeline.styling import needs_pixels, style_without_pixels
 
 _BLOCK_BYTES, _TILE_PIXELS = 2**28, 2**18
 
@@ -24,7 +24,7 @@ def with_lazy_style(parts: Parts, options: MapOptions) -> Parts | None:
     """The model as the options style it, or None if they need to see the whole map."""
     if options.smooth or options.min_pixels or needs_pixels(parts, options):
         return None
-    return restyled(parts, options)
+    return style_without_pixels(parts, options)
 
 
 def lazy_labels(scene: ArrayScene, parts: Parts) -> Any:
@@ -60,6 +60,6 @@ def _label_block(
     ]
     stripes = [np.empty((0, width), labeller.class_of.dtype)]
     for tile in block_tiles(places, bands, missing, halo, block):
-        found = labeller.assign(tile, derived_tile(labeller.recipe, tile))
+        found = labeller.assign(tile, feature_tile(labeller.recipe, tile))
         stripes.append(tile.spread(labeller.class_of.take(found.labels)))
     return np.vstack(stripes)

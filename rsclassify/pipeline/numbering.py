@@ -23,7 +23,7 @@ from rsclassify.support.messages import listing, warn
 _GLANCE = 250_000
 
 
-def numbered(
+def number_classes(
     job: Job, fitter: Fitter, state: State, start: Parts | None, recipe: Recipe | None
 ) -> Parts:
     """Classes run from dark to bright, or keep the order and the legend of `start`."""
@@ -36,7 +36,7 @@ def numbered(
     if start and fitter.start_labels is not None:
         shared = np.zeros((len(state), len(start.centres)), np.int64)
         np.add.at(shared, (fitter.sample.assign(state.rule).labels, fitter.start_labels), 1)
-        origins = _heirs(state, shared)
+        origins = _origins_by_overlap(state, shared)
         _check_drift(start, origins, shared)
     by_start = np.where(origins == NEW, limits.CLASSES, origins)
     order = np.lexsort([centres.sum(axis=1), by_start if start else np.zeros(len(centres))])
@@ -64,7 +64,7 @@ def numbered(
     )
 
 
-def _heirs(state: State, shared: np.ndarray) -> np.ndarray:
+def _origins_by_overlap(state: State, shared: np.ndarray) -> np.ndarray:
     """The start's cluster that each cluster stands for, from the (new, old) counts of pixels."""
     origins = state.origins
     if np.array_equal(np.sort(origins), np.arange(shared.shape[1])):

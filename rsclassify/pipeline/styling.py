@@ -25,44 +25,46 @@ def check_nameable(scene: Scene, options: MapOptions, parts: Parts | None = None
         )
 
 
-def first_styled(job: Job, parts: Parts, start: Parts | None = None) -> Parts:
+def style_new_model(job: Job, parts: Parts, start: Parts | None = None) -> Parts:
     """A newly fitted model with its hints and colours. Colours from `start` stay."""
     # Bare centres come with colours that nobody chose.
     chosen = start and (start.signatures or _colors(start) != palette.distinct(len(start.legend)))
     kept = {(entry.name, entry.color) for entry in start.legend} if start and chosen else set()
     fixed = [entry.color if (entry.name, entry.color) in kept else None for entry in parts.legend]
-    return _by_cover(job, hinted(job, parts), fixed)
+    return _colored_by_cover(job, with_hints(job, parts), fixed)
 
 
-def styled(job: Job, parts: Parts, options: MapOptions) -> Parts:
-    parts = restyled(hinted(job, parts) if options.auto_name else parts, options)
+def style_for_map(job: Job, parts: Parts, options: MapOptions) -> Parts:
+    """Apply a map's `reject`, `auto_name` and `palette` to the model."""
+    parts = style_without_pixels(with_hints(job, parts) if options.auto_name else parts, options)
     if options.auto_name:
         job.notes.append(_GUESSED)
     if options.palette == "cover":
-        return _by_cover(job, hinted(job, parts), [None] * len(parts.legend))
+        return _colored_by_cover(job, with_hints(job, parts), [None] * len(parts.legend))
     if options.palette == "natural":
         pixels, roles = job.survey.glance().T, _roles(job.scenes[0], parts)
-        return _coloured(parts, palette.natural_colors(_looks(parts), pixels, roles))
+        return _with_colors(parts, palette.natural_colors(_class_centres(parts), pixels, roles))
     return parts
 
 
 def needs_pixels(parts: Parts, options: MapOptions) -> bool:
+    """Whether styling this model takes a sample of the imagery."""
     return options.palette in ("cover", "natural") or (options.auto_name and not parts.hints)
 
 
-def restyled(parts: Parts, options: MapOptions) -> Parts:
-    """As far as that needs no pixels."""
+def style_without_pixels(parts: Parts, options: MapOptions) -> Parts:
+    """Apply those of a map's options that need no look at the imagery."""
     if options.reject is not None:
         parts = replace(parts, reject=options.reject or None)
     if options.auto_name:
         guessed = legends.name_by_hints(parts)
         parts = parts.regrouped([guessed.new_ids[e.id] for e in parts.legend], guessed.legend)
     if options.palette == "distinct":
-        parts = _coloured(parts, palette.distinct(len(parts.legend)))
+        parts = _with_colors(parts, palette.distinct(len(parts.legend)))
     return parts
 
 
-def hinted(job: Job, parts: Parts) -> Parts:
+def with_hints(job: Job, parts: Parts) -> Parts:
     """A model that was fitted without hints takes them from this imagery."""
     if parts.hints:
         return parts
@@ -71,14 +73,16 @@ def hinted(job: Job, parts: Parts) -> Parts:
     return replace(parts, hints=tuple(found) if any(found) else None)
 
 
-def _by_cover(job: Job, parts: Parts, fixed: Sequence[str | None]) -> Parts:
+def _colored_by_cover(job: Job, parts: Parts, fixed: Sequence[str | None]) -> Parts:
     names = [None if color else e.name for e, color in zip(parts.legend, fixed, strict=True)]
     usual = legend_colors.by_name(names, [color for color in fixed if color])
     fixed = [own or its for own, its in zip(fixed, usual, strict=True)]
     pixels, roles = job.survey.glance().T, _roles(job.scenes[0], parts)
     # Signatures come later in some commands, and all must give the same colours.
     covers = replace(parts, signatures=None).class_hints()
-    return _coloured(parts, legend_colors.by_cover(_looks(parts), pixels, roles, covers, fixed))
+    return _with_colors(
+        parts, legend_colors.by_cover(_class_centres(parts), pixels, roles, covers, fixed)
+    )
 
 
 def _roles(scene: Scene, parts: Parts | None) -> list[str | None]:
@@ -87,7 +91,7 @@ def _roles(scene: Scene, parts: Parts | None) -> list[str | None]:
     ]
 
 
-def _looks(parts: Parts) -> np.ndarray:
+def _class_centres(parts: Parts) -> np.ndarray:
     return np.array([parts.centres[its or slice(None)].mean(axis=0) for its in parts.members()])
 
 
@@ -95,6 +99,6 @@ def _colors(parts: Parts) -> tuple[str, ...]:
     return tuple(entry.color for entry in parts.legend)
 
 
-def _coloured(parts: Parts, colors: Sequence[str]) -> Parts:
+def _with_colors(parts: Parts, colors: Sequence[str]) -> Parts:
     pairs = zip(parts.legend, colors, strict=True)
     return replace(parts, legend=tuple(replace(entry, color=color) for entry, color in pairs))

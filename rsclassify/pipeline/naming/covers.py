@@ -12,7 +12,7 @@ from rsclassify.naming import palette
 from rsclassify.naming.examples import Clusters, covers_of, unlike_any
 from rsclassify.pipeline.fitting import Clustering
 from rsclassify.pipeline.job import Job
-from rsclassify.pipeline.naming.example_pixels import ExampleFiles, Gathered, gather_examples
+from rsclassify.pipeline.naming.example_pixels import ExampleFiles, ExamplePixels, gather_examples
 from rsclassify.pipeline.naming.spotting import clusters_of, spot_at
 from rsclassify.records import LegendEntry
 from rsclassify.support.messages import count_of, listing, percent, warn
@@ -23,7 +23,7 @@ _BY_HAND = 1000
 _UNSEEN = 0.02  # of the pixels
 
 
-def named(job: Job, clustering: Clustering, files: ExampleFiles) -> Parts:
+def name_clusters(job: Job, clustering: Clustering, files: ExampleFiles) -> Parts:
     with job.monitor.timing("examples"):
         found, clusters = gather_examples(job, clustering.parts, files), clusters_of(clustering)
         covers = covers_of(clusters, found.examples)
@@ -47,7 +47,7 @@ def named(job: Job, clustering: Clustering, files: ExampleFiles) -> Parts:
     return replace(parts.regrouped((covers + 1).tolist(), legend), fit=record)
 
 
-def _check_covers(job: Job, found: Gathered, covers: np.ndarray) -> None:
+def _check_covers(job: Job, found: ExamplePixels, covers: np.ndarray) -> None:
     """Warn of covers that the map lacks."""
     names = found.names
     if found.masked:
@@ -73,7 +73,7 @@ def _check_covers(job: Job, found: Gathered, covers: np.ndarray) -> None:
         warn("cover_not_mapped", message, FitWarning, names=absent)
 
 
-def _check_contradictions(job: Job, found: Gathered, covers: np.ndarray) -> None:
+def _check_contradictions(job: Job, found: ExamplePixels, covers: np.ndarray) -> None:
     """Warn of examples that the map gives another cover than their own."""
     examples, names = found.examples, found.names
     overruled = np.flatnonzero(covers[examples.clusters] != examples.covers)
@@ -100,7 +100,9 @@ def _check_contradictions(job: Job, found: Gathered, covers: np.ndarray) -> None
         warn("contradicting_examples", text, FitWarning, count=count, total=total, cases=cases)
 
 
-def _check_unseen(job: Job, clustering: Clustering, clusters: Clusters, found: Gathered) -> None:
+def _check_unseen(
+    job: Job, clustering: Clustering, clusters: Clusters, found: ExamplePixels
+) -> None:
     """Warn if much of the ground looks like no example."""
     unseen = unlike_any(clusters, found.examples)
     if (share := float(clusters.shares[unseen].sum())) < _UNSEEN:

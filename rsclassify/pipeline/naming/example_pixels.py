@@ -21,7 +21,7 @@ from rsclassify.model.parts import Parts
 from rsclassify.naming.examples import Examples
 from rsclassify.options.naming import ExampleOptions
 from rsclassify.output.canvas import BLOCK
-from rsclassify.pipeline.feature_tiles import derived_tile
+from rsclassify.pipeline.feature_tiles import feature_tile
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.labelling import Labeller
 from rsclassify.references.labels import Label, cover_names
@@ -62,14 +62,14 @@ class ExampleFiles:
 
 
 @dataclass(frozen=True, eq=False)
-class Gathered:
+class ExamplePixels:
     examples: Examples
     names: list[str]  # of the covers
     positions: np.ndarray  # of each example's first pixel
     masked: Counter[str]  # example pixels that the imagery has no value for, by cover
 
 
-def gather_examples(job: Job, parts: Parts, files: ExampleFiles) -> Gathered:
+def gather_examples(job: Job, parts: Parts, files: ExampleFiles) -> ExamplePixels:
     sums: dict[tuple[Label, int], np.ndarray] = {}
     task = partial(_sum_examples, Labeller(parts))
     for number, references in enumerate(files.by_scene):
@@ -99,10 +99,10 @@ def gather_examples(job: Job, parts: Parts, files: ExampleFiles) -> Gathered:
             "holds the covers with --field"
         )
     rows = np.array([[names.index(n), k, *row] for (n, k), row in by_name.items() if k >= 0])
-    rows = _the_weightiest(rows[np.lexsort([rows[:, 1], rows[:, 0]])])
+    rows = _largest_examples(rows[np.lexsort([rows[:, 1], rows[:, 0]])])
     covers, clusters, positions, counts = rows[:, :4].T
     points = rows[:, 4:] * _GRAIN / counts[:, None]
-    return Gathered(Examples(points, covers, clusters, counts), names, positions, masked)
+    return ExamplePixels(Examples(points, covers, clusters, counts), names, positions, masked)
 
 
 def _each(
@@ -118,7 +118,7 @@ def _add(sums: dict[Any, np.ndarray], key: Any, row: np.ndarray) -> None:
     sums[key] = row
 
 
-def _the_weightiest(rows: np.ndarray) -> np.ndarray:
+def _largest_examples(rows: np.ndarray) -> np.ndarray:
     """A raster of labels can mix every cover into every cluster. Each cover keeps its best."""
     best = [np.where(rows[:, 0] == c, rows[:, 3], 0).argmax() for c in np.unique(rows[:, 0])]
     return rows[np.union1d(np.argsort(-rows[:, 3], kind="stable")[:_MOST_EXAMPLES], best)]
@@ -144,7 +144,7 @@ def _sum_examples(
     if not any(some.size for some in marked):
         return {}
     derived, ranks = (
-        derived_tile(labeller.recipe, tile),
+        feature_tile(labeller.recipe, tile),
         tile.spread(np.arange(len(tile)), -1).ravel(),
     )
     found = {}
@@ -179,11 +179,11 @@ class Pool:
 
     def __add__(self, other: "Pool") -> "Pool":
         positions = np.concatenate([self.positions, other.positions])
-        kept = _luckiest(positions, self.most)
+        kept = _draw_lots(positions, self.most)
         return Pool(positions[kept], np.hstack([self.values, other.values])[:, kept], self.most)
 
 
-def _luckiest(positions: np.ndarray, most: int) -> np.ndarray:
+def _draw_lots(positions: np.ndarray, most: int) -> np.ndarray:
     lots = hashed(positions, 0) << 38 | positions
     return np.argpartition(lots, most)[:most] if len(lots) > most else np.arange(len(lots))
 
@@ -216,6 +216,6 @@ def _pool(labeller: Labeller, most: int, tile: Tile, allowed: Sequence[np.ndarra
     if not len(ranks):
         return None
     positions = _positions(tile.place, tile.gather(np.arange(allowed[0].size))[ranks])
-    kept = _luckiest(positions, most)
-    chosen = derived_tile(labeller.recipe, tile).take(ranks[kept])
+    kept = _draw_lots(positions, most)
+    chosen = feature_tile(labeller.recipe, tile).take(ranks[kept])
     return Pool(positions[kept], chosen.band_values(chosen.values), most)

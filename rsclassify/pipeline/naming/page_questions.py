@@ -20,7 +20,7 @@ from rsclassify.options.naming import ExampleOptions
 from rsclassify.options.reading import InputOptions
 from rsclassify.output import provenance
 from rsclassify.pipeline import fit_options, fitting
-from rsclassify.pipeline.feature_tiles import derived_tile
+from rsclassify.pipeline.feature_tiles import feature_tile
 from rsclassify.pipeline.job import Demands, Job
 from rsclassify.pipeline.labelling import Labeller
 from rsclassify.pipeline.naming.example_pixels import ExampleFiles, gather_examples
@@ -40,18 +40,18 @@ class Inquiry:
     examples: ExampleOptions
 
     def options(self, spots: int | None = None) -> FitOptions:
-        """For the fine clusters, or for those that first spots stand for."""
-        if spots is None or self.examples.examples:
-            asked = fit_options.for_naming(self.fit)
-        else:  # these few clusters decide the spots, so they are searched for with more care
-            asked = fit_options.for_naming({**self.fit, "restarts": 2, "tolerance": 0.02}, spots)
-        return fit_options.resolved(FitOptions(**asked), None, asked)
+        """The fit of the fine clusters; or of one cluster for each of the first `spots`."""
+        given = dict(self.fit)
+        if spots is not None and not self.examples.examples:
+            # These few clusters decide the spots, so they are searched for with more care.
+            given = {"classes": spots} | given | {"restarts": 2, "tolerance": 0.02}
+        return fit_options.resolve(given, naming=True)[0]
 
     def demands(self, scene: Scene) -> Demands:
         return fit_options.demands(scene, self.options(), naming=True)
 
     def command(self, download: str, output: str) -> str:
-        """For a shell; or for Python, if the imagery or the names are not in files."""
+        """The command that maps the answers. It is Python if the inputs are not in files."""
         [source] = provenance.source_records("classify", self.inputs, output, 1, [self.reading])
         labels = provenance.changed_options(self.examples)
         labels["examples"] = [*map(_absolute, labels.get("examples", ())), download]
@@ -60,7 +60,7 @@ class Inquiry:
         else:
             source = None
         checked = FitOptions(**self.fit)
-        options = labels | {k: getattr(checked, k) for k, v in self.fit.items() if v is not None}
+        options = labels | {k: getattr(checked, k) for k in self.fit}
         if source:
             return provenance.command_line(
                 "classify", source["inputs"], output, options | source["options"]
@@ -70,7 +70,7 @@ class Inquiry:
         return f"rsclassify.classify(imagery, {output!r}, {keywords})"
 
     def file_names(self, stem: str) -> tuple[str, str]:
-        """Of the download and the map: plain, so that no browser changes them, and new."""
+        """Unused names for the answers and their map, so plain that no browser changes them."""
         stem = re.sub(r"[^\w.]+", "-", stem, flags=re.ASCII).strip("-.")[:80] or "map"
         base = re.sub(r"\.covers\d*$", "", stem)
         taken = {f"{stem}.tif", *(label_of(os.fspath(p)) for p in self.examples.examples or ())}
@@ -80,15 +80,16 @@ class Inquiry:
 
 
 def _absolute(path: Any) -> str:
-    """So that the command works in whatever folder the download is."""
+    """An absolute path, so that the command works in whatever folder the download is."""
     address = os.path.expanduser(path)  # noqa: PTH111 (Path would spoil a URL)
     file, *layer = address.partition("|layername=")
     return "".join([str(Path(file).absolute()), *layer]) if Path(file).exists() else address
 
 
-def pick(
+def pick_spots(
     job: Job, inquiry: Inquiry, spots: int, within: Within | None, files: ExampleFiles | None
 ) -> tuple[Candidates, fitting.Clustering]:
+    """Cluster the scene and choose the spots."""
     clustering = fitting.find_classes(job, inquiry.options(spots), None)
     return choose_spots(job, clustering, spots, within, files), clustering
 
@@ -100,7 +101,7 @@ def questions_of(
     files: ExampleFiles | None,
     page_of: Path,
 ) -> Questions:
-    """For a job of one scene. The files that the page leads to are named after `page_of`."""
+    """All that a page needs to ask about one scene. Its files are named after `page_of`."""
     chosen, fine = picked
     if files is None:  # the spots came from other clusters, in the same space
         fine = fitting.find_classes(job, inquiry.options(), None)
@@ -131,11 +132,11 @@ def _overview(job: Job, labeller: Labeller) -> np.ndarray:
 
 
 def _clusters_shown(labeller: Labeller, cut: layout.Cut, tile: Tile) -> np.ndarray:
-    """From 1, at just those pixels of the tile that the overview has."""
+    """Each pixel's cluster, counted from 1, at just those pixels that the overview shows."""
     rows, cols = (np.arange(*span) for span in tile.place.window.toranges())
     shown = np.flatnonzero(tile.gather(np.outer(np.isin(rows, cut.rows), np.isin(cols, cut.cols))))
     clusters = np.zeros(len(tile), np.uint16)
     if len(shown):
-        features = derived_tile(labeller.recipe, tile).take(shown)
+        features = feature_tile(labeller.recipe, tile).take(shown)
         clusters[shown] = labeller.assign(features).labels + 1
     return tile.spread(clusters)

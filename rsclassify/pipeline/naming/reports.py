@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,9 +22,8 @@ from rsclassify.finishing.map_job import MapJob, open_map_job
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.placement import same_pixels
 from rsclassify.imagery.files.formats.untrusted import Guard
-from rsclassify.imagery.opening import open_inputs
 from rsclassify.model.parts import Parts
-from rsclassify.options.base import names, split
+from rsclassify.options.base import among, split
 from rsclassify.options.classes import FitOptions
 from rsclassify.options.maps import CheckOptions, LabelOptions, MapRunOptions
 from rsclassify.options.naming import ExampleOptions, SpotOptions
@@ -33,19 +32,21 @@ from rsclassify.options.writing import FileOptions, PageOptions
 from rsclassify.output.maps import claim_page
 from rsclassify.pipeline import fit_options
 from rsclassify.pipeline.destinations import Destination
-from rsclassify.pipeline.job import Job, started
-from rsclassify.pipeline.naming.example_pixels import ExampleFiles
-from rsclassify.pipeline.naming.page_questions import Inquiry, pick, questions_of
+from rsclassify.pipeline.given_models import load_model
+from rsclassify.pipeline.job import Job
+from rsclassify.pipeline.naming.page_questions import Inquiry, pick_spots, questions_of
+from rsclassify.pipeline.run import Run
 from rsclassify.reporting import source_imagery
 from rsclassify.reporting.accuracy import accuracy_card
 from rsclassify.reporting.contents import Contents
 from rsclassify.reporting.page_pixels import READING
 from rsclassify.reporting.questions import Questions
 from rsclassify.reporting.rendering import gather_contents, map_page
+from rsclassify.result import Result
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import printable, warn
 from rsclassify.support.process import ignoring
-from rsclassify.support.progress import Monitor, Progress
+from rsclassify.support.progress import Progress
 from rsclassify.support.staging import Outputs, PathLike
 
 #: Spots cost several times what a plain map does, so those of larger scenes must be asked for.
@@ -80,7 +81,7 @@ def write_report(
 ) -> tuple[Path, list[Path]]:
     """The page, and the files of imagery that were opened for it."""
     guard = Guard()
-    labels = _among(options, LabelOptions)
+    labels = among(options, LabelOptions)
     if options.get("reference") is not None and not options.get("examples"):
         options = options | dict.fromkeys(labels)  # they are for the reference alone
     writing, wanted, examples, check, running = split(
@@ -106,11 +107,11 @@ def write_report(
                 inputs, reading = source_imagery.inputs_to_classify_again(
                     given, finished.source, finished.parts, guard
                 )
-                return Inquiry(inputs, reading, _features_of(finished.parts), examples)
+                return Inquiry(inputs, reading, _feature_options(finished.parts), examples)
 
             watch = nullcontext if given else guard.watching
             run = RunOptions(**vars(running))
-            asked = _asked(finished, inquiry, spots, run, work.monitor, watch)
+            asked = _questions_or_note(finished, inquiry, spots, run, work.monitor, watch)
             contents, notes = _with_any_imagery(work, given, guard, *asked)
             fit = finished.parts and finished.parts.fit
             if contents.questions and fit and fit.options.get("examples") and not examples.examples:
@@ -123,34 +124,36 @@ def write_report(
 
 
 def write_reports(
+    run: Run,
     job: Job,
-    end_job: Callable[[], None],
     destinations: Sequence[Destination],
-    parts: Parts,
+    result: Result,
     inputs: Any,
     options: Mapping[str, Any],
 ) -> None:
-    """For maps that a job has just made with these options. It is ended as soon as may be."""
-    scenes, monitor = job.scenes, job.monitor
+    """Write a page for each map that the job has just made, and end the job as early as may be."""
+    scenes, monitor, parts = job.scenes, job.monitor, load_model(result.model)
     groups = PageOptions, ExampleOptions, InputOptions, RunOptions
-    wanted, examples, reading, running = split(_among(options, *groups), *groups)
-    fit = _among(options, FitOptions) if examples.examples else _features_of(parts)
+    wanted, examples, reading, running = split(among(options, *groups), *groups)
+    fit = among(options, FitOptions) if examples.examples else _feature_options(parts)
     inquiry = Inquiry(inputs, reading, fit, examples)
     # Spots need the memory for a job of their own, and Dask's workers cannot fill in a picture.
     spots = any(_has_spots(scene.grid, wanted.spots) for scene in scenes)
     if not (at_hand := isinstance(job.engine, ThreadEngine) and not spots):
-        end_job()
+        run.end_job()
 
     def tiles(number: int, work: Callable[[Tile], Any]) -> Iterator[Any]:
         yield from (found for _, found in job.engine.each(work, READING, number))
         if number == len(scenes) - 1:
-            end_job()
+            run.end_job()
 
     for number, (scene, destination) in enumerate(zip(scenes, destinations, strict=True)):
         assert destination.map and destination.report
         outputs = destination.map.outputs
         with monitor.timing("report"), open_map(outputs.staged(destination.map.path), parts) as new:
-            questions, notes = _asked(new, lambda: inquiry, wanted.spots, running, monitor)
+            questions, notes = _questions_or_note(
+                new, lambda: inquiry, wanted.spots, running, monitor
+            )
             threads = running.threads or cores()
             kept = partial(tiles, number) if at_hand else None
             contents = gather_contents(
@@ -159,18 +162,12 @@ def write_reports(
             outputs.write_text(destination.report, map_page(new, contents, notes, scene.paths))
 
 
-def _among(options: Mapping[str, Any], *groups: Any) -> dict[str, Any]:
-    return {name: options[name] for name in names(*groups) if options.get(name) is not None}
-
-
-def _features_of(parts: Parts | None) -> dict[str, Any]:
-    """Those of the options that made a model which bear on spots too."""
-    recipe, fit = parts and parts.recipe, parts and parts.fit
-    found = {
-        "log": recipe and recipe.floors is not None,
-        "context": recipe and recipe.context and recipe.context.size,
-        "seed": fit and fit.options.get("seed"),
-    }
+def _feature_options(parts: Parts | None) -> dict[str, Any]:
+    """The `log`, `context` and `seed` that made a model, which its spots should use too."""
+    if parts is None:
+        return {}
+    seed = parts.fit and parts.fit.options.get("seed")
+    found = fit_options.feature_options(parts) | {"seed": seed}
     return {name: value for name, value in found.items() if value}
 
 
@@ -178,7 +175,7 @@ def _has_spots(grid: Grid, spots: int | None) -> bool:
     return grid.width * grid.height <= UNASKED_PIXELS if spots is None else spots > 0
 
 
-def _asked(
+def _questions_or_note(
     finished: FinishedMap,
     inquiry: Callable[[], Inquiry],
     spots: int | None,
@@ -186,7 +183,7 @@ def _asked(
     progress: Progress,
     watch: _Watch = nullcontext,
 ) -> tuple[Questions | None, list[str]]:
-    """Or a note on why there are none. Spots that the user asked for must be had."""
+    """The page's spots, or a note on why it has none. If they were asked for, that is an error."""
     if spots == 0:
         return None, []
     if not _has_spots(finished.grid, spots):
@@ -216,19 +213,19 @@ def _questions(
         raise OptionError(
             "a page cannot preview a map of several scenes; drop --spots, and use the spots command"
         )
-    with ExitStack() as stack:
+    with Run(running, progress) as run:
         # Opened anew, as the page's command will: a model may have chosen other bands.
         with watch():
-            scenes = stack.enter_context(open_inputs(inquiry.inputs, inquiry.reading))
-        if not same_pixels(scenes[0].grid, finished.grid):
+            [scene] = run.open_imagery(inquiry.inputs, inquiry.reading)
+        if not same_pixels(scene.grid, finished.grid):
             raise InputError(
-                f"{scenes[0].name} is not on the map's grid; drop --spots, or use spots --report"
+                f"{scene.name} is not on the map's grid; drop --spots, or use spots --report"
             )
-        files = ExampleFiles(stack, scenes, inquiry.examples) if inquiry.examples.examples else None
-        fit_options.check_fittable(scenes[0], inquiry.options())
-        with started(scenes, running, Monitor(progress), inquiry.demands(scenes[0])) as job:
-            picked = pick(job, inquiry, spots, None, files)
-            return questions_of(job, inquiry, picked, files, finished.path)
+        files = run.open_examples(inquiry.examples)
+        fit_options.check_fittable(scene, inquiry.options())
+        job = run.start_job(inquiry.demands(scene))
+        picked = pick_spots(job, inquiry, spots, None, files)
+        return questions_of(job, inquiry, picked, files, finished.path)
 
 
 def _with_any_imagery(

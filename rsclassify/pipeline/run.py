@@ -1,0 +1,68 @@
+"""The set-up of every function that reads imagery."""
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from rsclassify.imagery.opening import open_inputs
+from rsclassify.imagery.scene import Scene
+from rsclassify.model.parts import Parts
+from rsclassify.options.naming import ExampleOptions
+from rsclassify.options.reading import InputOptions, RunOptions
+from rsclassify.pipeline.job import Demands, Job, open_job
+from rsclassify.support.progress import Monitor, Progress
+from rsclassify.support.staging import Outputs, PathLike
+
+if TYPE_CHECKING:
+    from rsclassify.pipeline.naming.example_pixels import ExampleFiles
+
+
+class Run(ExitStack):
+    """Open the inputs, then the outputs, then start the job. Leaving the block closes them all.
+
+    In that order, every mistake in a name or an option is found before the long work begins.
+    """
+
+    scenes: Sequence[Scene]
+
+    def __init__(self, options: RunOptions, progress: Progress | bool | None) -> None:
+        super().__init__()
+        self.monitor = self.enter_context(Monitor(progress))
+        self._options, self._job = options, ExitStack()
+        self._files_read: list[PathLike] = []
+
+    def open_imagery(
+        self, inputs: Any, options: InputOptions, model: Parts | None = None
+    ) -> Sequence[Scene]:
+        """The inputs as scenes. With a `model`, they are given its bands and treatment of dates."""
+        wanted = (model.bands, model.centres, model.series) if model else ()
+        self.scenes = self.enter_context(open_inputs(inputs, options, *wanted))
+        self._files_read += [path for scene in self.scenes for path in scene.paths]
+        return self.scenes
+
+    def open_examples(self, options: ExampleOptions) -> "ExampleFiles | None":
+        if not options.examples:
+            return None
+        from rsclassify.pipeline.naming.example_pixels import ExampleFiles  # slow to import
+
+        files = ExampleFiles(self, self.scenes, options)
+        self._files_read += [*files.paths, *_file_names([options.reference_names])]
+        return files
+
+    def open_outputs(self, overwrite: bool, *other_inputs: Any) -> Outputs:
+        """The outputs arrive together when the run ends well, and never replace an input."""
+        return self.enter_context(Outputs(overwrite, self._files_read + _file_names(other_inputs)))
+
+    def start_job(self, demands: Demands) -> Job:
+        """Share out the memory, start the engine, and survey the scenes."""
+        self.enter_context(self._job)
+        return self._job.enter_context(open_job(self.scenes, self._options, self.monitor, demands))
+
+    def end_job(self) -> None:
+        """Free the job's tiles and workers early, for a later step that needs the memory."""
+        self._job.close()
+
+
+def _file_names(inputs: Sequence[Any]) -> list[PathLike]:
+    return [given for given in inputs if isinstance(given, str | os.PathLike)]
