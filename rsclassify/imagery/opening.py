@@ -22,16 +22,11 @@ from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.file_scene import FileScene
 from rsclassify.imagery.files.scene_plan import ScenePlan
+from rsclassify.imagery.grouping import group_band_files
 from rsclassify.imagery.inputs import input_inventory, list_inputs, lone_source
-from rsclassify.imagery.mosaic import (
-    check_units,
-    cube_mosaic,
-    cut_to,
-    mosaic,
-    pieces_among,
-    union_grid,
-)
+from rsclassify.imagery.mosaic import check_units, cube_mosaic, cut_to, mosaic, union_grid
 from rsclassify.imagery.scene import Scene
+from rsclassify.imagery.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
 from rsclassify.imagery.user_masks import user_masks
 from rsclassify.options.reading import InputOptions
 from rsclassify.records import ModelBand, Series
@@ -112,7 +107,7 @@ def open_scenes(
     groups = [[inventory] for inventory in inventories] if scenes else [inventories]
     shares = [[pair] for pair in factors] if scenes else [factors]
     if options.mosaic:
-        pieces = pieces_among(inventories)
+        pieces = group_band_files(inventories, "--mosaic")
         groups = [[inventories[place] for place in piece] for piece in pieces]
         shares = [[factors[place] for place in piece] for piece in pieces]
     # Pieces keep their own pixels until they are joined.
@@ -121,6 +116,8 @@ def open_scenes(
     planned = [ScenePlan(g, each, wanted, s) for g, s in zip(groups, shares, strict=True)]
     flag = "--mosaic" if options.mosaic else "--scenes"
     agree(planned, options, wanted, centres, flag)
+    if options.mosaic and not (options.bands or wanted):
+        warn_of_unread_files(groups, planned)
     names = scene_names([group[0] for group in groups])
     own_area = None if options.mosaic else area
     built = [scene.stack(name, masks, own_area) for scene, name in zip(planned, names, strict=True)]
@@ -128,6 +125,7 @@ def open_scenes(
     if options.mosaic:
         check_units(stacks)
         grid = union_grid(stacks, options.resolution)
+        warn_of_hidden_pieces(stacks, grid, area)
         stacks = [cut_to(mosaic(stacks, grid, options.resampling, "mosaic"), area)]
     for mask in masks:
         mask.check()

@@ -1,12 +1,14 @@
 """When an input was acquired, from its metadata or its name."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from os.path import commonprefix
 
-from rsclassify.imagery.files.inventory import Inventory
+from rsclassify.imagery.files.inventory import Channel, Inventory
 from rsclassify.support import limits
 from rsclassify.support.addresses import label_of
 
@@ -66,13 +68,26 @@ def dates_of_addresses(addresses: Sequence[str]) -> list[datetime | None]:
     return list(months) if not any(found) and all(months) and len(set(months)) > 1 else found
 
 
-def set_dates(inventories: Sequence[Inventory]) -> None:
+def split_by_date(inventories: Sequence[Inventory]) -> Iterator[tuple[int, Inventory]]:
+    """Each input with its place and its date, or a part for each date in its bands' names."""
     named = dates_of_addresses([inventory.address for inventory in inventories])
-    for inventory, by_name in zip(inventories, named, strict=True):
-        inventory.date = inventory.date or _stated(inventory) or by_name
+    for place, inventory in enumerate(inventories):
+        dates: dict[datetime | None, list[Channel]] = defaultdict(list)
+        for channel in inventory.channels:
+            dates[date_in(channel.band.name) if channel.band.named else None].append(channel)
+        if None in dates:
+            own = inventory.date or _date_in_metadata(inventory) or named[place]
+            dates = {own: inventory.channels}
+        for date, channels in dates.items():
+            yield place, replace(inventory, channels=list(map(_undated, channels)), date=date)
 
 
-def _stated(inventory: Inventory) -> datetime | None:
+def _undated(channel: Channel) -> Channel:
+    name = without_date(channel.band.name)
+    return channel.with_band(name=name) if name else channel.with_band(name="band 1", named=False)
+
+
+def _date_in_metadata(inventory: Inventory) -> datetime | None:
     for path in inventory.paths:
         if re.search(r"(MTL|MTD_\w+|metadata)\.(txt|xml|json)$", path.name, re.I):
             with suppress(OSError), path.open("rb") as file:

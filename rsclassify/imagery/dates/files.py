@@ -1,7 +1,7 @@
 """Files and products as the dates of a series."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,39 +15,46 @@ from rsclassify.geometry.placement import Placement, window_within
 from rsclassify.imagery import band_overrides
 from rsclassify.imagery.common_bands import agree, scene_names
 from rsclassify.imagery.dates import clear_ground
-from rsclassify.imagery.dates.granules import granules, paired, refuse_masks
+from rsclassify.imagery.dates.acquisition_dates import split_by_date
+from rsclassify.imagery.dates.date_masks import pair_masks, refuse_masks
 from rsclassify.imagery.dates.series import Request
 from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.files.scene_plan import ScenePlan
+from rsclassify.imagery.grouping import group_band_files
 from rsclassify.imagery.inputs import input_inventory
 from rsclassify.imagery.mosaic import check_units, cut_to, mosaic, union_grid
 from rsclassify.imagery.scene import Scene
+from rsclassify.imagery.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
 from rsclassify.imagery.user_masks import UserMask, check_together
 from rsclassify.options.reading import InputOptions
-from rsclassify.support.addresses import expand
+from rsclassify.support.addresses import expand, label_of
 from rsclassify.support.gdal_cache import gdal_cache
 from rsclassify.support.messages import listing, warn
 from rsclassify.support.process import ignoring
 
 #: For the looks that come before a run has shared out its memory.
 _GDAL_CACHE = 8 * 2**20
+#: The inputs that make up one date of one piece of ground, each with its place among those given.
+_Granule = list[tuple[int, Inventory]]
 
 
 def file_series(
     entries: Sequence[Any], options: InputOptions, request: Request, centres: np.ndarray | None
 ) -> Scene:
-    masks = _mask_files(options)
+    """One scene of all the dates. `centres` tell the units of a model that is being applied."""
     # A wildcard for the dates often matches their masks too.
-    taken = {Path(mask) for found in masks.values() for mask in found}
-    entries = [e for e in entries if not (isinstance(e, str) and Path(e) in taken)] or entries
-    inventories = [input_inventory(entry, options.alpha) for entry in entries]
+    masks = {Path(mask) for found in _mask_files(options).values() for mask in found}
+    kept = [e for e in entries if not (isinstance(e, str) and Path(e) in masks)]
+    inventories = [input_inventory(entry, options.alpha) for entry in kept or entries]
     refuse_masks(inventories)
-    groups = granules(inventories)
+    groups = _granules(inventories)
     request.check_count(len(groups), inventories[0].name)
     with gdal_cache(_GDAL_CACHE):
-        dates, timeline = _dates(inventories, groups, options, request, centres)
+        dates, timeline = _open_dates(groups, options, request, centres)
+        dropped = masks & {Path(entry) for entry in entries if isinstance(entry, str)}
+        _warn_of_idle_masks(dropped, dates.values())
         return request.scene(list(dates.values()), list(dates), timeline)
 
 
@@ -55,29 +62,35 @@ def check_gaps(stack: Scene, inventories: Sequence[Inventory], options: InputOpt
     """Warn if inputs that are stacked as bands are a series that loses much ground to its gaps."""
     options = replace(options, mask=None, mask_values=None, exclude=None, dates="median")
     with ExitStack() as opened, gdal_cache(_GDAL_CACHE), suppress(RsclassifyError):
-        groups = granules(inventories)
+        with ignoring(InputWarning):  # they were not given as dates
+            groups = _granules(inventories)
         dated = all(part.date for group in groups for _, part in group)
         kinds = {tuple(c.band.name for _, part in group for c in part.channels) for group in groups}
-        alike = len(kinds) == 1 and (len(min(kinds)) > 1 or inventories[0].channels[0].band.named)
+        alike = len(kinds) == 1 and (len(min(kinds)) > 1 or groups[0][0][1].channels[0].band.named)
         if len(groups) < 2 or not (dated or alike) or not clear_ground.has_gaps(stack):
             return
         with ignoring(InputWarning):  # they were given for the stack
-            dates, _ = _dates(inventories, groups, options, Request(options, None, None), None)
+            dates, _ = _open_dates(groups, options, Request(options, None, None), None)
         clear_ground.warn_of_gaps(
             [opened.enter_context(closing(d)) for d in dates.values()], [*dates]
         )
 
 
-def _dates(
-    inventories: Sequence[Inventory],
-    groups: Sequence[Sequence[tuple[int, Inventory]]],
-    options: InputOptions,
-    request: Request,
-    centres: np.ndarray | None,
+def _granules(inventories: Sequence[Inventory]) -> list[_Granule]:
+    """Mostly an input is one. But band files make one together, and a file may hold many."""
+    parts = list(split_by_date(inventories))
+    days = [part.date.date() for _, part in parts if part.date]
+    known = days if len(days) == len(parts) else None
+    groups = group_band_files([part for _, part in parts], "--dates", known)
+    return [[parts[place] for place in group] for group in groups]
+
+
+def _open_dates(
+    groups: Sequence[_Granule], options: InputOptions, request: Request, centres: np.ndarray | None
 ) -> tuple[dict[int, Scene], Timeline]:
     """A scene for each time, all on one grid."""
     area = None if options.aoi is None else AreaOfInterest(options.aoi)
-    factors = band_overrides.factors_of(options, len(inventories))
+    factors = band_overrides.factors_of(options, len({n for group in groups for n, _ in group}))
     firsts = [group[0][1] for group in groups]
     timeline = Timeline([first.date for first in firsts], [first.name for first in firsts])
     # Granules keep their own pixels until they are joined.
@@ -90,6 +103,8 @@ def _dates(
     earliest = sorted(range(len(groups)), key=timeline.times.__getitem__)
     units = None if request.model else centres
     agree([planned[n] for n in earliest], options, request.bands, units, "--dates")
+    if not (options.bands or request.bands):
+        warn_of_unread_files([[part for _, part in group] for group in groups], planned)
     masks = [_masks(flag, found, firsts, options) for flag, found in _mask_files(options).items()]
     pieces: dict[int, list[Scene]] = defaultdict(list)
     for n, (plan, name) in enumerate(zip(planned, scene_names(firsts), strict=True)):
@@ -100,16 +115,33 @@ def _dates(
         check_together(list(dict.fromkeys(own)))
     every = [piece for found in pieces.values() for piece in found]
     if len(pieces) == 1 < len(every) and not options.mosaic:
+        day = timeline.label(timeline.times[0])
         warn(
-            f"all the inputs are of {timeline.label(timeline.times[0])}, so they are one date; "
-            "if they are not, put each one's own date first in its name"
+            "one_date",
+            f"all the inputs are of {day}, so they are one date; "
+            "if they are not, put each one's own date first in its name",
+            date=day,
         )
     check_units(every)
     grid = union_grid(every, options.resolution)
     if not options.mosaic:
         _check_overlap(pieces, grid)
+    for own_pieces in pieces.values():
+        warn_of_hidden_pieces(own_pieces, grid, area)
     joined = {t: mosaic(own, grid, options.resampling, own[0].name) for t, own in pieces.items()}
     return {time: cut_to(scene, area) for time, scene in joined.items()}, timeline
+
+
+def _warn_of_idle_masks(dropped: set[Path], dates: Iterable[Scene]) -> None:
+    """`dropped` are the inputs that were taken for masks."""
+    idle = dropped.difference(path for scene in dates for path in scene.paths)
+    if labels := sorted(label_of(str(path)) for path in idle):
+        warn(
+            "input_taken_for_mask",
+            f"left out {listing(labels, 4)}, which --mask or --exclude matches too, but which is "
+            "no date's mask; if it is imagery, narrow the wildcard of the masks",
+            files=labels,
+        )
 
 
 def _mask_files(options: InputOptions) -> dict[str, list[str]]:
@@ -123,14 +155,14 @@ def _masks(
     """Each granule's mask."""
     if len(found) == 1:
         return [UserMask(flag, found[0], options)] * len(firsts)
-    places, peers = paired(firsts, found, flag), list[UserMask]()
+    places, peers = pair_masks(firsts, found, flag), list[UserMask]()
     masks = {n: UserMask(flag, found[n], options, peers) for n in dict.fromkeys(places)}
     peers += masks.values()
     return [masks[place] for place in places]
 
 
 def _check_overlap(pieces: dict[int, list[Scene]], grid: Grid) -> None:
-    """A date that shares no ground with any other is more likely another piece."""
+    """Refuse a date that shares no ground with any other: it is more likely another piece."""
     placed = [(time, piece) for time, own in pieces.items() for piece in own]
     if len(pieces) < 2 or all(piece.grid == placed[0][1].grid for _, piece in placed):
         return

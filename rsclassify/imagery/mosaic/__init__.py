@@ -3,7 +3,6 @@
 from rsclassify.imagery.mosaic.arrays import joined_arrays, lazy_mosaic
 from rsclassify.imagery.mosaic.cropping import cut_to
 from rsclassify.imagery.mosaic.cubes import cube_mosaic
-from rsclassify.imagery.mosaic.grouping import pieces_among
 from rsclassify.imagery.mosaic.scene import mosaic
 from rsclassify.imagery.mosaic.union import union_grid
 from rsclassify.imagery.mosaic.units import check_units
@@ -15,6 +14,5 @@ __all__ = [
     "joined_arrays",
     "lazy_mosaic",
     "mosaic",
-    "pieces_among",
     "union_grid",
 ]

@@ -1,0 +1,106 @@
+"""Warnings of inputs that were given for a mosaic or a series, but play no part in it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import islice, product
+
+import numpy as np
+from rasterio.windows import Window
+
+from rsclassify.geometry.grid import Grid
+from rsclassify.imagery.files.aoi import AreaOfInterest
+from rsclassify.imagery.files.inventory import Inventory
+from rsclassify.imagery.files.scene_plan import ScenePlan
+from rsclassify.imagery.mosaic.scene import MosaicScene, Piece
+from rsclassify.imagery.probing import scattered
+from rsclassify.imagery.scene import Scene
+from rsclassify.support.addresses import label_of
+from rsclassify.support.messages import listing, warn
+
+#: A piece that lies under others is looked for in so many windows of this side.
+_LOOKS, _SIDE = 12, 256
+
+
+def warn_of_unread_files(groups: Sequence[Sequence[Inventory]], plans: Sequence[ScenePlan]) -> None:
+    """Warn of band files that no band is taken from. Each group of inputs has a plan."""
+    unread = []
+    for group, plan in zip(groups, plans, strict=True):
+        used = {channel.source for channel in plan.chosen}
+        files = (i for i in group if len(group) > 1 and not i.aside)
+        unread.append([label_of(i.address) for i in files if i.channels[0].source not in used])
+    least = min(map(len, unread))  # bands that are empty in all have a note already
+    if labels := [label for own in unread if len(own) > least for label in own]:
+        warn(
+            "band_file_unused",
+            f"left out {listing(labels, 4)}, since another piece or date lacks that band; add the "
+            "missing files, or name the bands that you want with --bands",
+            files=labels,
+        )
+
+
+def warn_of_hidden_pieces(scenes: Sequence[Scene], grid: Grid, area: AreaOfInterest | None) -> None:
+    """Warn of pieces that show nowhere, since the first valid pixel wins."""
+    if len(scenes) < 2 or grid.transform is None:
+        return
+    joined = MosaicScene(scenes, grid, "nearest", "")
+    if not (covered := _covered_by_earlier(joined.pieces)):
+        return
+    placed = area.on(grid) if area else None
+    wanted = placed[0] if placed else Window(0, 0, grid.width, grid.height)
+    parts = dict(joined.meeting(wanted))
+    suspects = [piece for piece in covered if piece in parts]
+    shown: set[Piece] = set()
+    seen: set[Window] = set()
+    for piece in suspects:
+        part = parts[piece]
+        for look in islice(scattered((part.height, part.width), (_SIDE, _SIDE)), _LOOKS):
+            col, row = part.col_off + look.col_off, part.row_off + look.row_off
+            window = Window(col, row, look.width, look.height)
+            if piece not in shown and window not in seen:
+                seen.add(window)
+                shown |= _shown_in(joined, window)
+    # Where nothing shows, it is not for being hidden.
+    if shown and (names := [piece.scene.name for piece in suspects if piece not in shown]):
+        warn(
+            "hidden_input",
+            f"{listing(names, 4)} lies under earlier inputs and adds few pixels or none, since the "
+            "first valid pixel wins; to use it, give it first, or if it holds other bands, stack "
+            "it with them by gdalbuildvrt -separate",
+            inputs=names,
+        )
+
+
+def _covered_by_earlier(pieces: Sequence[Piece]) -> list[Piece]:
+    """The pieces whose corners all lie within earlier ones. No pixel is read."""
+    if not (spans := [piece.window.toranges() for piece in pieces if piece.window]):
+        return []
+    # Pieces are filed under squares of about their own size, which keeps the search short.
+    side = int(np.sqrt(np.mean(np.diff(spans).max(axis=1) ** 2.0)))
+    filed: dict[tuple[int, int], set[tuple[int, int, int, int]]] = defaultdict(set)
+    covered = []
+    for piece, ((top, bottom), (left, right)) in zip(pieces, spans, strict=True):
+        margin = 0 if piece.view.shift else 2  # the window of a resampled piece is generous
+        corners = product((top + margin, bottom - 1 - margin), (left + margin, right - 1 - margin))
+        if all(
+            any(t <= y < b and w <= x < e for t, b, w, e in filed[y // side, x // side])
+            for y, x in corners
+        ):
+            covered.append(piece)
+        rows, cols = range(top // side, bottom // side + 1), range(left // side, right // side + 1)
+        for square in product(rows, cols):
+            filed[square].add((top, bottom, left, right))
+    return covered
+
+
+def _shown_in(joined: MosaicScene, window: Window) -> set[Piece]:
+    """The pieces that give a window at least one pixel."""
+    shown, filled = set(), np.zeros((window.height, window.width), bool)
+    for piece, part in joined.meeting(window):
+        top, left = part.row_off - window.row_off, part.col_off - window.col_off
+        own = filled[top : top + part.height, left : left + part.width]
+        if not own.all():
+            valid = piece.view.read(part)[1]
+            if valid is None or (valid & ~own).any():
+                shown.add(piece)
+                own |= True if valid is None else valid
+    return shown
