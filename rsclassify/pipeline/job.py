@@ -20,8 +20,8 @@ from rsclassify.engine.threads import ThreadEngine, Threads
 from rsclassify.engine.tiles import Engine
 from rsclassify.errors import RsclassifyWarning
 from rsclassify.features.fitting import MOST_PLANES
+from rsclassify.imagery.block_cache import reserve_block_memory
 from rsclassify.imagery.cubes.arrays import ArrayScene
-from rsclassify.imagery.held_blocks import holding
 from rsclassify.imagery.scene import Scene
 from rsclassify.options.reading import RunOptions
 from rsclassify.pipeline.checks.values import check_survey
@@ -109,7 +109,7 @@ def open_job(
         warn("memory_too_low", message, RsclassifyWarning, needed=plan.least_memory)
     with ExitStack() as stack:
         stack.enter_context(gdal_cache(plan.gdal_cache))
-        stack.enter_context(holding(plan.held_blocks))
+        stack.enter_context(reserve_block_memory(plan.held_blocks))
         one_pass = demands.passes == 1
         tile_scratch = None if one_pass and not demands.report else scratch
         engine = _start_engine(stack, scenes, options, plan, tile_scratch, monitor)

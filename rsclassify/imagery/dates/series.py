@@ -8,8 +8,8 @@ from rasterio.windows import Window
 
 from rsclassify.errors import InputError, ModelError, OptionError
 from rsclassify.imagery import band_matching
+from rsclassify.imagery.block_cache import SeriesBlocks
 from rsclassify.imagery.cubes.arrays import ArrayScene
-from rsclassify.imagery.dates.blocks import SharedBlocks
 from rsclassify.imagery.dates.clear_ground import Census, is_lazy
 from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.dates.treatment import Treatment
@@ -132,7 +132,7 @@ class SeriesScene(DerivedScene):
         self.name, self.series, self.paths = "the series", series, tuple(dict.fromkeys(paths))
         # Dates are read alike, so the notes on the first stand for all.
         self.notes = (*sources[0].notes, *step.notes)
-        self._blocks, self._treatment = SharedBlocks(sources), step
+        self._blocks, self._treatment = SeriesBlocks(sources), step
 
     def read(self, window: Window) -> MaskedValues:
         return self._step(*self._blocks.read(window))

@@ -18,7 +18,7 @@ from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.files.formats import retrying
 from rsclassify.imagery.files.formats.layouts import UNFLIPPED, layout_of
 from rsclassify.imagery.files.formats.modis import refuse_hdf4
-from rsclassify.imagery.files.formats.remote import STORE, Downloaded
+from rsclassify.imagery.files.formats.remote import CachedDataset, forget_blocks
 from rsclassify.imagery.files.formats.turned_cube import Layout, View
 from rsclassify.imagery.files.formats.untrusted import check_name, current_guard
 from rsclassify.imagery.files.formats.variables import DRIVERS
@@ -104,7 +104,7 @@ class RasterFile:
             if self.layout:
                 yield View(dataset, self.layout)
             else:
-                yield Downloaded(dataset, self._key) if self.is_remote else dataset
+                yield CachedDataset(dataset, self._key) if self.is_remote else dataset
 
     @contextmanager
     def _explained(self, opened: bool = False) -> Iterator[None]:
@@ -137,7 +137,7 @@ class RasterFile:
     def close(self) -> None:
         POOL.close(self._key)
         if self.is_remote:
-            STORE.forget(self._key)
+            forget_blocks(self._key)
 
     def __getstate__(self) -> dict[str, Any]:
         if self._borrowed is not None:

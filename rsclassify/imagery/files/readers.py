@@ -11,8 +11,8 @@ from rasterio.windows import Window
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.placement import Placement
 from rsclassify.geometry.resampling import SourceArray, reach, resample
+from rsclassify.imagery.block_cache import ResampledBlocks
 from rsclassify.imagery.files.inventory import Channel
-from rsclassify.imagery.held_blocks import HeldBlocks
 from rsclassify.imagery.validity import Fill, MaskedValues, can_hold, differs, unfilled
 
 #: A window that needs more source values than this is resampled in parts.
@@ -83,12 +83,11 @@ class GridReader:
         self.shift = self.placement.shift()
         self.spans = (1.0, 1.0) if self.shift else self.placement.footprint()
         self._method = "nearest" if self.shift else method
-        self.held: HeldBlocks | None = None
+        self.held: ResampledBlocks | None = None
         if not self.shift and math.prod(reader.block_shape) >= _WORTH_HOLDING:
-            size, overlapping = reader.count * reader.dtype.itemsize, method != "nearest"
-            self.held = HeldBlocks(
-                reader.read, reader.grid.shape, reader.block_shape, size, overlapping
-            )
+            size = reader.count * reader.dtype.itemsize + 1
+            self.held = ResampledBlocks(reader.read, reader.grid.shape, reader.block_shape, size)
+            self.held.overlapping = method != "nearest"
 
     def as_stored(self, window: Window, values: np.ndarray) -> np.ndarray:
         """The stored values under those that were read, which interpolation may have blended."""
@@ -123,7 +122,8 @@ class GridReader:
         if needed is None:
             return np.zeros((bands, *shape), self.reader.dtype), np.zeros(shape, bool)
         # Interpolation also holds the result in float64.
-        pixels = max(needed.width * needed.height, math.prod(shape) * (self._method != "nearest"))
+        interpolated = 0 if self._method == "nearest" else math.prod(shape)
+        pixels = max(needed.width * needed.height, interpolated)
         if pixels * bands > PATCH_VALUES and max(shape) > 1:
             return self._sample_halves(x, y, axis=int(shape[1] > shape[0]))
         patch = SourceArray(

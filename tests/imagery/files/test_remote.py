@@ -17,7 +17,7 @@ from tests.support import write_raster
 @pytest.mark.parametrize("room", [2**30, 20_000])
 @pytest.mark.parametrize("layout", [{"tiled": True, "blockxsize": 32}, {}])
 def test_any_window_has_the_values_of_the_file(tmp_path, monkeypatch, layout, room):
-    monkeypatch.setattr(remote, "KEPT_BYTES", room)
+    monkeypatch.setattr(remote, "_KEPT_BYTES", room)
     monkeypatch.setattr(remote, "_READ_BYTES", 15_000)
     values = noise(3, 150, 130)
     write_raster("a.tif", values, blockysize=16, **layout)
