@@ -105,13 +105,13 @@ def test_overlapping_calls_leave_dasks_settings_and_loggers_as_they_were():
         limit = dask.config.get("distributed.admin.large-graph-warning-threshold")
         return limit, logging.getLogger("distributed").level
 
-    from rsclassify.engine.dask.distributed_runner import remote_runner
+    from rsclassify.engine.dask.distributed_runner import open_runner
     from rsclassify.engine.dask.local_cluster import local_cluster
     from rsclassify.options.reading import RunOptions
 
     with local_cluster(1) as cluster:
         before = state()
-        overlapping(*(remote_runner(cluster, RunOptions(), None, lambda *_: None) for _ in "ab"))
+        overlapping(*(open_runner(cluster, RunOptions(), None, lambda *_: None) for _ in "ab"))
         assert state() == before
 
 

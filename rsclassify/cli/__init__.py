@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from rsclassify.cli import imagery, map_products, maps, qgis, report
+from rsclassify.cli import imagery, map_products, maps, qgis
 from rsclassify.cli.command_builder import Failure, Group
 from rsclassify.errors import InputError
 from rsclassify.support import process, shell
@@ -20,9 +20,9 @@ from rsclassify.support.version import __version__
 
 class _Main(Group):
     def main(self, args: Any = None, *more: Any, **settings: Any) -> Any:
-        """On Windows click would expand wildcards, quoted or not, and put B10 before B2."""
+        """Expand Windows' wildcards here: click would expand quoted ones, and put B10 before B2."""
         if args is None:
-            args = [shell.completed(word) if shell.WINDOWS else word for word in sys.argv[1:]]
+            args = [shell.expand_word(word) if shell.WINDOWS else word for word in sys.argv[1:]]
         return super().main(args, *more, **settings)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -58,9 +58,8 @@ def main(request: str | None) -> None:
         context.with_resource(hosted_by(qgis_host(main, str(context.invoked_subcommand), request)))
 
 
-for _command in (*imagery.COMMANDS, *maps.COMMANDS, *map_products.COMMANDS, report.report):
+for _command in (*imagery.COMMANDS, *maps.COMMANDS, *map_products.COMMANDS, qgis.GROUP):
     main.add_command(_command)
-main.add_command(qgis.GROUP)
 
 
 def run() -> None:

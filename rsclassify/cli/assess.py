@@ -10,7 +10,7 @@ import click
 
 import rsclassify
 from rsclassify.cli import summaries
-from rsclassify.cli.command_builder import command
+from rsclassify.cli.command_builder import MAP, command
 from rsclassify.cli.console import Console
 from rsclassify.options import maps as groups
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @command(
     "assess",
-    click.Argument(["map"], metavar="MAP.tif"),
+    MAP,
     click.Argument(["reference"], metavar="REFERENCE"),
     groups.ReferenceOptions,
     groups.AssessOptions,

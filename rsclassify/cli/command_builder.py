@@ -1,6 +1,7 @@
 """Commands built from the option groups, so that no option is described twice."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from dataclasses import Field, fields
 from typing import Any
@@ -35,9 +36,11 @@ class Group(click.Group):
 
 
 class Option(click.Option):
-    def __init__(self, *declarations: str, section: str = "Output", **settings: Any) -> None:
-        super().__init__(declarations, **settings)
-        self.section = section
+    """`section` is its heading in the help, and `spec` the field that it was made from, if any."""
+
+    def __init__(self, *flags: str, section: str = "Output", spec: Any = None, **more: Any) -> None:
+        super().__init__(flags, **more)
+        self.section, self.spec = section, spec
 
 
 class Command(click.Command):
@@ -55,7 +58,7 @@ class Command(click.Command):
                 formatter.write_dl(records, col_max=26)
 
     def format_arguments(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        """Each command's own text explains them."""
+        """List no arguments: each command's own text explains them."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         try:
@@ -72,8 +75,14 @@ class Command(click.Command):
             raise Failure(message + hint, 2) from None
 
 
-def inputs() -> click.Argument:
-    return click.Argument(["inputs"], nargs=-1, required=True, metavar="INPUT...")
+INPUTS = click.Argument(["inputs"], nargs=-1, required=True, metavar="INPUT...")
+MAP = click.Argument(["map"], metavar="MAP.tif")
+_flag = functools.partial(Option, section="Messages", is_flag=True)
+_MESSAGE_OPTIONS = [
+    _flag("--json", "as_json", help="Print one JSON object instead of a table."),
+    _flag("-q", "--quiet", help="Print only warnings and errors."),
+    _flag("-v", "--verbose", help="Also print the time that each step took."),
+]
 
 
 def output(metavar: str, help: str) -> Option:
@@ -81,9 +90,12 @@ def output(metavar: str, help: str) -> Option:
 
 
 def command(
-    name: str, *parts: click.Parameter | type[Options]
+    name: str, *parts: click.Parameter | type[Options], required: str = ""
 ) -> Callable[[Callable[..., None]], Command]:
-    """Make a command of `function(console, **keywords)`. Options not given are left out."""
+    """Make a command of `function(console, **keywords)`. Options not given are left out.
+
+    `required` names an option of one of the groups that this command cannot do without.
+    """
 
     def decorate(function: Callable[..., None]) -> Command:
         @functools.wraps(function)
@@ -103,7 +115,9 @@ def command(
             except KeyboardInterrupt:
                 raise Failure("stopped by the user") from None
 
-        parameters = [p for part in parts for p in _parameters(part)] + _message_options()
+        parameters = [p for part in parts for p in _parameters(part)] + _MESSAGE_OPTIONS
+        if required:
+            next(p for p in parameters if p.name == required).required = True
         return Command(name, callback=callback, params=parameters, help=function.__doc__)
 
     return decorate
@@ -116,30 +130,21 @@ def _parameters(part: click.Parameter | type[Options]) -> list[click.Parameter]:
 
 
 def _section(group: type[Options], name: str) -> str:
-    return str(
-        next(c for c in group.__mro__ if name in vars(c).get("__annotations__", vars(c))).__doc__
-    )
+    """An option's heading in the help is the docstring of the class that declares it."""
+    return next(str(c.__doc__) for c in group.__mro__ if name in inspect.get_annotations(c))
 
 
 def _option(spec: Field[Any], section: str) -> Option:
+    option = functools.partial(Option, section=section, spec=spec)
     kind, help, flag = spec.metadata["kind"], spec.metadata["help"], flag_of(spec.name)
     short = [spec.metadata["short"]] if spec.metadata["short"] else []
     if kind.widget == "flag":
         flag += f"/--no-{flag[2:]}" if spec.default else ""
         help += " Default: on." if spec.default else ""
-        return Option(flag, section=section, is_flag=True, default=spec.default, help=help)
+        return option(flag, is_flag=True, default=spec.default, help=help)
     if spec.default is not None:
         help += f" Default: {spec.default}."
     metavar = kind.metavar
     if len(metavar) > 24:
         metavar, help = "NAME", f"{help} Choices: {', '.join(kind.choices)}."
-    return Option(*short, flag, section=section, metavar=metavar, multiple=kind.repeated, help=help)
-
-
-def _message_options() -> list[click.Parameter]:
-    flag = functools.partial(Option, section="Messages", is_flag=True)
-    return [
-        flag("--json", "as_json", help="Print one JSON object instead of a table."),
-        flag("-q", "--quiet", help="Print only warnings and errors."),
-        flag("-v", "--verbose", help="Also print the time that each step took."),
-    ]
+    return option(*short, flag, metavar=metavar, multiple=kind.repeated, help=help)

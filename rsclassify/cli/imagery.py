@@ -4,7 +4,7 @@ from typing import Any
 
 import rsclassify
 from rsclassify.cli import summaries
-from rsclassify.cli.command_builder import Option, command, inputs, output
+from rsclassify.cli.command_builder import INPUTS, Option, command, output
 from rsclassify.cli.console import Console
 from rsclassify.options.classes import (
     ApplyOptions,
@@ -17,13 +17,11 @@ from rsclassify.options.naming import ExampleOptions, SpotOptions
 from rsclassify.options.reading import InputOptions, RunOptions
 from rsclassify.options.writing import FileOptions, MapOptions, TableOptions
 
-_MAP = "The map to write; with --scenes, a folder."
+_MAP_OUTPUT = output("MAP.tif", "The map to write; with --scenes, a folder.")
 _READING = InputOptions, RunOptions
 
 
-@command(
-    "classify", inputs(), output("MAP.tif", _MAP), MapOptions, ExampleOptions, FitOptions, *_READING
-)
+@command("classify", INPUTS, _MAP_OUTPUT, MapOptions, ExampleOptions, FitOptions, *_READING)
 def classify(console: Console, **options: Any) -> None:
     """Find classes and map them.
 
@@ -44,7 +42,7 @@ def classify(console: Console, **options: Any) -> None:
 
 @command(
     "fit",
-    inputs(),
+    INPUTS,
     output("MODEL.json", "The model to write."),
     TableOptions,
     ExampleOptions,
@@ -66,7 +64,7 @@ def fit(console: Console, inputs: tuple[str, ...], output: str, **options: Any) 
 
 @command(
     "apply",
-    inputs(),
+    INPUTS,
     Option(
         "--model",
         section="Classes",
@@ -75,7 +73,7 @@ def fit(console: Console, inputs: tuple[str, ...], output: str, **options: Any) 
         help="A model, a signature file or a CSV of centres.",
     ),
     ApplyOptions,
-    output("MAP.tif", _MAP),
+    _MAP_OUTPUT,
     MapOptions,
     *_READING,
 )
@@ -89,7 +87,7 @@ def apply(console: Console, **options: Any) -> None:
     summaries.show_result(console, rsclassify.apply(**options, progress=console.progress))
 
 
-@command("inspect", inputs(), *_READING)
+@command("inspect", INPUTS, *_READING)
 def inspect(console: Console, **options: Any) -> None:
     """Show what would be read: bands, grid, masks, scaling, memory.
 
@@ -101,7 +99,7 @@ def inspect(console: Console, **options: Any) -> None:
     console.show(found.to_dict(), summaries.inspection_lines(found))
 
 
-@command("choose-k", inputs(), ChoiceOptions, SearchOptions, *_READING)
+@command("choose-k", INPUTS, ChoiceOptions, SearchOptions, *_READING)
 def choose_k(console: Console, **options: Any) -> None:
     """Compare numbers of classes, and recommend one.
 
@@ -115,7 +113,7 @@ def choose_k(console: Console, **options: Any) -> None:
 
 @command(
     "spots",
-    inputs(),
+    INPUTS,
     SpotOptions,
     output("SPOTS.gpkg", "The points to write: .gpkg, .geojson or .csv."),
     FileOptions,

@@ -1,4 +1,4 @@
-"""The commands that turn finished maps into points, polygons and changes."""
+"""The commands that turn finished maps into points, polygons, changes and reports."""
 
 from __future__ import annotations
 
@@ -9,24 +9,24 @@ import click
 
 import rsclassify
 from rsclassify.cli import summaries
-from rsclassify.cli.command_builder import command, output
+from rsclassify.cli.command_builder import MAP, Option, command, output
 from rsclassify.cli.console import Console
-from rsclassify.options.maps import MapRunOptions, SampleOptions
-from rsclassify.options.writing import FileOptions, MapFileOptions
-from rsclassify.support.messages import count_of, percent
+from rsclassify.options.maps import CheckOptions, MapRunOptions, SampleOptions
+from rsclassify.options.naming import ExampleOptions
+from rsclassify.options.writing import FileOptions, MapFileOptions, PageOptions
+from rsclassify.support.messages import count_of, listing, percent, printable
 
 if TYPE_CHECKING:
     from rsclassify.finishing.changes import Change
     from rsclassify.finishing.outlines.command import Polygons
     from rsclassify.finishing.sampling import Sample
 
-_MAP = click.Argument(["map"], metavar="MAP.tif")
 _MOST_TRANSITIONS = 40
 
 
 @command(
     "sample",
-    _MAP,
+    MAP,
     SampleOptions,
     output("POINTS.gpkg", "The points to write: .gpkg, .geojson or .csv."),
     FileOptions,
@@ -49,7 +49,7 @@ def sample(console: Console, **options: Any) -> None:
 
 @command(
     "polygons",
-    _MAP,
+    MAP,
     output("OUT.gpkg", "The polygons to write: .gpkg, .geojson or .shp."),
     FileOptions,
     MapRunOptions,
@@ -92,6 +92,45 @@ def change(console: Console, **options: Any) -> None:
     console.note(f"Wrote {found.path}")
 
 
+@command(
+    "report",
+    MAP,
+    Option(
+        "--imagery",
+        section="Input",
+        multiple=True,
+        metavar="INPUT",
+        help="The imagery to show; repeat it to stack bands. Default: what the map was made from.",
+    ),
+    output("REPORT.html", "The page to write."),
+    FileOptions,
+    PageOptions,
+    ExampleOptions,
+    CheckOptions,
+    MapRunOptions,
+)
+def report(console: Console, **options: Any) -> None:
+    """Write a web page for naming spots and studying a map.
+
+    The page works offline. It saves the spots for classify --examples, or a table of the
+    classes for relabel. With --examples, it carries on from those. With --reference, it shows
+    the map's accuracy.
+
+    \b
+    Examples:
+      rsclassify report map.tif -o report.html
+      rsclassify report map.tif -o report.html --imagery moved/scene.tif
+      rsclassify report named.tif -o report.html --reference points.gpkg --estimate-areas
+    """
+    from rsclassify.pipeline.naming.reports import write_report
+
+    path, opened = write_report(**options, progress=console.progress)
+    if opened:
+        console.note(printable(f"Opened {listing(opened)}"))
+    console.show({"report": str(path)})
+    console.note(f"Wrote {path}")
+
+
 def _hectares(area: float | None) -> str:
     return "-" if area is None else f"{area:,.2f}" if area >= 1 else f"{area:.2g}"
 
@@ -118,4 +157,4 @@ def _sample_lines(drawn: Sample) -> Iterator[str]:
     yield from summaries.table([["class", "name", "pixels", "points"], *rows], left={1})
 
 
-COMMANDS = (sample, polygons, change)
+COMMANDS = (sample, polygons, change, report)

@@ -1,8 +1,5 @@
 """The commands that work on finished maps and their models."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from typing import Any
 
 import click
@@ -10,26 +7,15 @@ import click
 import rsclassify
 from rsclassify.cli import summaries
 from rsclassify.cli.assess import assess
-from rsclassify.cli.command_builder import Command, command, output
+from rsclassify.cli.command_builder import MAP, command, output
 from rsclassify.cli.console import Console
 from rsclassify.options import maps as groups
-from rsclassify.options.maps import SmoothOptions
 from rsclassify.options.writing import MapFileOptions
 
-_MAP = click.Argument(["map"], metavar="MAP.tif")
 _WRITING = output("OUT.tif", "The map to write."), MapFileOptions, groups.MapRunOptions
 
 
-def _requiring(name: str) -> Callable[[Command], Command]:
-    def decorate(built: Command) -> Command:
-        next(parameter for parameter in built.params if parameter.name == name).required = True
-        return built
-
-    return decorate
-
-
-@_requiring("table")
-@command("relabel", _MAP, groups.RelabelOptions, *_WRITING)
+@command("relabel", MAP, groups.RelabelOptions, *_WRITING, required="table")
 def relabel(console: Console, **options: Any) -> None:
     """Name, colour and join a map's classes from a table.
 
@@ -43,8 +29,7 @@ def relabel(console: Console, **options: Any) -> None:
     summaries.show_result(console, rsclassify.relabel(**options, progress=console.progress))
 
 
-@_requiring("classes")
-@command("merge", _MAP, groups.MergeOptions, *_WRITING)
+@command("merge", MAP, groups.MergeOptions, *_WRITING, required="classes")
 def merge(console: Console, **options: Any) -> None:
     """Join a map's most alike classes, the small ones first.
 
@@ -57,7 +42,7 @@ def merge(console: Console, **options: Any) -> None:
     summaries.show_result(console, rsclassify.merge(**options, progress=console.progress))
 
 
-@command("smooth", _MAP, SmoothOptions, *_WRITING)
+@command("smooth", MAP, groups.SmoothOptions, *_WRITING)
 def smooth(console: Console, **options: Any) -> None:
     """Remove speckle and small patches from a map.
 

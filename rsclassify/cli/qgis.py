@@ -38,7 +38,7 @@ def install(console: Console, profile_dir: str | None = None) -> None:
     from rsclassify.qgis import installing, profiles
 
     folders, unused, lines = [], [], []
-    for profile in profiles.chosen(profile_dir):
+    for profile in profiles.find_profiles(profile_dir):
         folders.append(str(installing.install(profile, _main())))
         if not profiles.is_used(profile):
             unused.append(str(profile))
@@ -87,7 +87,7 @@ def zip_(
     entries = installing.parse_metadata(metadata)
     path = installing.write_zip(output, overwrite, _main(), entries)
     lines = [f"Wrote {path}", "In QGIS: Plugins > Manage and Install Plugins > Install from ZIP."]
-    if missing := [key for key in installing.PUBLISHERS if key not in entries]:
+    if missing := [key for key in installing.PUBLISHER_KEYS if key not in entries]:
         lines.append(f"For the QGIS plugin repository, add --metadata for {', '.join(missing)}.")
     console.show({"zip": str(path)}, lines)
 

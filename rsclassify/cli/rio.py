@@ -12,12 +12,12 @@ from rsclassify.support import shell
 
 
 def _as_typed(args: list[str]) -> list[str]:
-    """On Windows, rio has already expanded the wildcards, with B10 before B2."""
+    """The arguments before rio expanded their wildcards on Windows, with B10 before B2."""
     for start in (n + 1 for n, word in enumerate(sys.argv) if word == "classify"):
         typed = sys.argv[start:]
         kept = [word for word in typed if not re.search(r"[*?[~%$]", word)]
         if kept and set(kept) <= set(args):  # otherwise a program gave the arguments
-            return [shell.completed(word) for word in typed]
+            return [shell.expand_word(word) for word in typed]
     return args
 
 

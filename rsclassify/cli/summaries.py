@@ -34,7 +34,7 @@ def table(rows: Sequence[Sequence[str]], left: Container[int] = ()) -> list[str]
 
 
 def show_result(console: Console, result: Result, *, fitted: bool = False, saved: str = "") -> None:
-    """The class table, and around it what was read, how the fit went, and what was written."""
+    """Print the class table, with what was read, how the fit went, and what was written."""
     console.note(*result.notes)
     console.show(result.to_dict(), _result_lines(result, fitted))
     if console.verbose:
@@ -65,10 +65,11 @@ def _result_lines(result: Result, fitted: bool) -> Iterator[str]:
 
     # A file or a pipe has no width, unless COLUMNS gives it one.
     width = shutil.get_terminal_size((10_000, 0)).columns
-    (header, *rows), shown = _class_lines(result, width - 3 * sys.stdout.isatty())
-    yield "   " * sys.stdout.isatty() + header
+    margin = "   " if sys.stdout.isatty() else ""  # for a swatch of each class's colour
+    (header, *rows), shown = _class_lines(result, width - len(margin))
+    yield margin + header
     for entry, row in zip(result.classes, rows, strict=True):
-        yield (click.style("  ", bg=rgb(entry.color)) + " ") * sys.stdout.isatty() + row
+        yield f"{click.style('  ', bg=rgb(entry.color))} {row}" if margin else row
     if shown < len(result.bands) and any(entry.mean for entry in result.classes):
         yield f"Means of {shown} of {len(result.bands)} bands are shown; --csv has all."
     rejected = result.valid_pixels - sum(entry.pixels for entry in result.classes)

@@ -8,15 +8,15 @@ import numpy as np
 
 from rsclassify.cluster import seeding
 from rsclassify.cluster.coreset import Coresets
-from rsclassify.cluster.isodata.groups import bells
+from rsclassify.cluster.isodata.groups import bell_shaped_groups
 from rsclassify.cluster.isodata.rules import Isodata
 from rsclassify.cluster.isodata.sizes import Sizes
 from rsclassify.cluster.isodata.trials import Trials
-from rsclassify.cluster.kmeans import State, filled, settle
+from rsclassify.cluster.kmeans import State, add_classes, settle
 from rsclassify.cluster.pixels import Pixels, Sample, Spread
 from rsclassify.cluster.rule import COVARIANCE_DISTANCES, Rule
 from rsclassify.cluster.statistics import Order
-from rsclassify.cluster.swapping import sphered, swapped
+from rsclassify.cluster.swapping import decorrelate, swap_centres
 from rsclassify.options.classes import FitOptions
 
 #: Told how many restarts are done, out of how many.
@@ -53,12 +53,12 @@ class Fitter:
     def fit(self, step: Step = lambda done, total: None) -> Fit:
         """Search, apply the ISODATA rules, and refine."""
         options = self.options
-        searched = self.pixels if options.fit_on == "all" else self._fine.shared(self.spread)
+        searched = self.pixels if options.fit_on == "all" else self._fine.on_threads(self.spread)
         candidates = self.search(step)
         state = min(candidates, key=lambda found: (-len(found), found.objective))
         if self._swaps:
             state = self._settle(searched, state)
-        final = self.sample.shared(self.spread) if options.fit_on == "sample" else self.pixels
+        final = self.sample.on_threads(self.spread) if options.fit_on == "sample" else self.pixels
         refining = final if searched is not self.pixels and self._fine.size < final.count else None
         if options.method == "isodata":
             state = self._isodata(searched, refining, state)
@@ -79,7 +79,7 @@ class Fitter:
         if textbook:  # its passes are spread over the threads already
             return [self._plain_search(self.pixels, restart) for restart in range(restarts)]
         if restarts == 1 and not self._swaps:
-            return [self._plain_search(self._fine.shared(self.spread), 0)]
+            return [self._plain_search(self._fine.on_threads(self.spread), 0)]
         once = self._swapping_search if self._swaps else self._plain_search
         states = []
         for state in self.spread(partial(once, self._fine), range(restarts)):
@@ -131,9 +131,9 @@ class Fitter:
         plain = self.sample.subset(coarse.size, rng)
         state = self._rough_classes(coarse, coarse, self._seeds(plain, rng), rng)
         if options.distance in COVARIANCE_DISTANCES and restart % 2 and self.first is None:
-            seeds = self._seeds(sphered(plain, coarse), rng)
-            rival = self._rough_classes(coarse, sphered(coarse, coarse), seeds, rng)
-            # Sphering also magnifies noise, so its classes must be clearly the tighter.
+            seeds = self._seeds(decorrelate(plain, coarse), rng)
+            rival = self._rough_classes(coarse, decorrelate(coarse, coarse), seeds, rng)
+            # Decorrelating also magnifies noise, so its classes must be clearly the tighter.
             if len(rival) >= len(state) and _volume(rival) < 0.9 * _volume(state):
                 state = rival
         # The restarts are compared on more pixels than they were fitted to.
@@ -146,7 +146,7 @@ class Fitter:
         options = self.options
         rough = replace(options, tolerance=max(2 * options.tolerance, 0.005), change=None)
         state = settle(view, State.at(Rule(seeds)), rough, reseed=self._reseeds)
-        state = swapped(view, state, rough, rng)
+        state = swap_centres(view, state, rough, rng)
         if options.distance == "euclidean":
             return state
         statistics = coarse.accumulate(view.assign(state.rule).labels, len(state), self._rule.order)
@@ -168,18 +168,18 @@ class Fitter:
     def _reseeds(self) -> bool:
         return self.options.empty == "reseed" or self.options.method == "isodata"
 
-    def _settle(self, pixels: Pixels, state: State, order: Order = Order.SUMS) -> State:
+    def _settle(self, pixels: Pixels, state: State) -> State:
         stop = self.options
         if pixels.stage == "sample":  # iterations are cheap here, and save dearer ones later
             stop = replace(stop, tolerance=stop.tolerance / 3)
-        return settle(pixels, state, stop, reseed=self._reseeds, order=order)
+        return settle(pixels, state, stop, reseed=self._reseeds)
 
     def _settle_with_shapes(self, pixels: Pixels, state: State) -> State:
         return _with_shapes(pixels, settle(pixels, state, self.options, reseed=self._reseeds))
 
     def _with_every_class(self, pixels: Pixels, state: State) -> State:
         """k-means gives every class asked for, while there are distinct pixels to start them on."""
-        fuller = filled(pixels, state, self.options.classes) if self._reseeds else state
+        fuller = add_classes(pixels, state, self.options.classes) if self._reseeds else state
         return state if fuller is state else self._settle(pixels, fuller)
 
     def _isodata(self, searched: Pixels, refining: Pixels | None, state: State) -> State:
@@ -196,7 +196,7 @@ class Fitter:
         )
         state = isodata.run(first := _with_shapes(searched, state))
         if self.start is None:
-            state = isodata.traded(state)
+            state = isodata.trade(state)
         if refining:
             state = self._settle(
                 refining, state if state is first else self._settle(searched, state)
@@ -207,7 +207,7 @@ class Fitter:
                 state = on_all.thin(_with_shapes(refining, state))
             elif (sizes.small(state) & ~sizes.rare(state)).any():
                 state = _with_shapes(refining, state)
-        return sizes.discarding(refining or searched, state, options)
+        return sizes.discard_small(refining or searched, state, options)
 
     def _shortfall(self, state: State) -> str | None:
         options, found = self.options, len(state)
@@ -230,7 +230,7 @@ class Fitter:
 
     def _all_apart(self, state: State) -> bool:
         trials = Trials(self._fine, _with_shapes(self._fine, state), self._grain, "pca")
-        return len(bells(trials)) == len(state)
+        return len(bell_shaped_groups(trials)) == len(state)
 
     @property
     def _grain(self) -> np.ndarray:
@@ -239,13 +239,13 @@ class Fitter:
 
 def _volume(state: State) -> float:
     """The classes' typical variance, whatever their shapes: a mean of geometric means."""
-    assert state.statistics is not None and state.rule.covariances is not None
+    assert state.rule.covariances is not None
     logarithms = np.linalg.slogdet(state.rule.covariances)[1] / state.rule.centres.shape[1]
-    return float(np.average(np.exp(logarithms), weights=state.statistics.counts))
+    return float(np.average(np.exp(logarithms), weights=state.measured.counts))
 
 
 def _with_shapes(pixels: Pixels, state: State) -> State:
-    """With the covariances that ISODATA needs, measured now if settling did not."""
+    """The state with the covariances that ISODATA needs, measured now if settling did not."""
     if state.statistics is not None and state.statistics.order == Order.PRODUCTS:
         return state
     statistics = pixels.tally(state.rule, Order.PRODUCTS)

@@ -40,14 +40,14 @@ class State:
         return self.statistics
 
     def moved(self, rule: Rule, origins: np.ndarray | None = None) -> "State":
-        """With other centres, of which nothing has been measured yet."""
+        """The same history with other centres, of which nothing has been measured yet."""
         origins = self.origins if origins is None else origins
         return State(rule, origins, history=self.history, events=self.events)
 
     def select(self, classes: np.ndarray) -> "State":
         return self.moved(self.rule.select(classes), self.origins[classes])
 
-    def noting(self, action: str, classes: Iterable[Any], reason: str) -> "State":
+    def record(self, action: str, classes: Iterable[Any], reason: str) -> "State":
         event = Event(len(self.history), action, tuple(int(k) + 1 for k in classes), reason)
         return replace(self, events=(*self.events, event))
 
@@ -99,17 +99,17 @@ def _tally_without_empty_classes(
     for _ in range(len(state)):  # a new centre can take all of another's pixels
         if statistics.counts.all() or not reseed:
             break
-        state = _reseeded(pixels, state, statistics.counts)
+        state = _reseed(pixels, state, statistics.counts)
         statistics = pixels.tally(state.rule, order)
     if statistics.counts.all():
         return state, statistics
     for empty in np.flatnonzero(statistics.counts == 0):
-        state = state.noting("discard", [empty], "no pixels")
+        state = state.record("discard", [empty], "no pixels")
     used = np.flatnonzero(statistics.counts)
     return state.select(used), statistics.pooled(used[:, None].tolist())
 
 
-def _reseeded(pixels: Pixels, state: State, counts: np.ndarray) -> State:
+def _reseed(pixels: Pixels, state: State, counts: np.ndarray) -> State:
     """Move each empty class to the pixel furthest from all centres; drop it if there is none."""
     centres, placed = state.rule.centres.copy(), counts > 0
     for empty in np.flatnonzero(~placed):
@@ -117,14 +117,14 @@ def _reseeded(pixels: Pixels, state: State, counts: np.ndarray) -> State:
         if pixel is None:
             break
         centres[empty], placed[empty] = pixel, True
-        state = state.noting("reseed", [empty], "no pixels")
+        state = state.record("reseed", [empty], "no pixels")
     return state.moved(state.rule.at(centres, state.rule.covariances)).select(
         np.flatnonzero(placed)
     )
 
 
-def filled(pixels: Pixels, state: State, classes: int) -> State:
-    """With further classes, up to this many, on the furthest pixels while there are any."""
+def add_classes(pixels: Pixels, state: State, classes: int) -> State:
+    """Start further classes on the furthest pixels, until there are so many or no pixel is left."""
     while len(state) < classes and (pixel := pixels.furthest(state.rule.centres)) is not None:
         rule = state.rule.at(np.vstack([state.rule.centres, pixel]))
         state = state.moved(rule, np.append(state.origins, NEW))

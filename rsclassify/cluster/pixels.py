@@ -21,7 +21,7 @@ _PIECE = 2**16
 
 
 class Pixels:
-    """Each method is one pass."""
+    """Pixels in an array, in files or on a cluster. Each question put to them is one pass."""
 
     stage = "all"
 
@@ -81,7 +81,7 @@ class Sample(Pixels):
         count = sum(size * weight for size, weight in strata) or self.size
         super().__init__(lambda task: task(chunk), count, Space.identity(len(features)), steps)
 
-    def shared(self, spread: Spread) -> Pixels:
+    def on_threads(self, spread: Spread) -> Pixels:
         """The same pixels, with each pass spread over threads. The sums stay exact."""
         pieces = [self.chunk.part(at, at + _PIECE) for at in range(0, self.size, _PIECE)]
         if len(pieces) < 3:
@@ -112,7 +112,7 @@ class Sample(Pixels):
 
 @dataclass(frozen=True, eq=False)
 class _FirstTally:
-    """With the squares of all pixels as one class, which cost far less than each class's."""
+    """A tally, and the squares of all pixels as one class, which cost less than each class's."""
 
     statistics: Statistics
     whole: Statistics

@@ -29,7 +29,7 @@ class Chunk:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """For each pixel."""
+        """How many times each pixel counts."""
         return np.repeat(self.runs[1].astype(np.float32), np.diff(self.runs[0]))
 
     def take(self, pixels: np.ndarray) -> "Chunk":
@@ -120,7 +120,7 @@ def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def fitted_space(
     mean: np.ndarray, spread: np.ndarray, *, standardize: bool, pca: int | float | None, angle: bool
 ) -> Space:
-    """From the bands' means, and their variances or, for `pca`, their covariance matrix."""
+    """The space for bands of these means and variances. For `pca`, give their covariances."""
     deviation = np.sqrt(spread.diagonal() if spread.ndim == 2 else spread)
     # A round origin leaves whole numbers whole, so that their sums and their ties are exact.
     unit = np.ldexp(1.0, np.frexp(deviation)[1] - 2)

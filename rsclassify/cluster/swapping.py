@@ -15,7 +15,7 @@ from rsclassify.options.classes import StopOptions
 _LEAST_GAIN = 1e-3
 
 
-def swapped(sample: Sample, state: State, stop: StopOptions, rng: Generator) -> State:
+def swap_centres(sample: Sample, state: State, stop: StopOptions, rng: Generator) -> State:
     """Add some centres, take away as many, and keep the outcome if it has less inertia.
 
     Each failure moves fewer centres next time, and the search ends when none is left to move.
@@ -27,19 +27,18 @@ def swapped(sample: Sample, state: State, stop: StopOptions, rng: Generator) -> 
     while moving > 0 and state.objective > 0:
         centres = add_centres(sample, state.rule.centres, moving, rng)
         crowded = settle(sample, State.at(state.rule.at(centres)), rough)
-        assert crowded.statistics is not None
-        kept = state.rule.at(_pooled_down_to(crowded.statistics, classes).means)
+        kept = state.rule.at(_pool_down_to(crowded.measured, classes).means)
         trial = settle(sample, State.at(kept), stop)
         if len(trial) < classes or trial.objective > state.objective * (1 - _LEAST_GAIN):
             moving -= fewer
         if len(trial) == classes and trial.objective < state.objective:
             change = 1 - trial.objective / state.objective
-            state = state.noting("swap", [], f"moving centres lowered the inertia by {change:.2%}")
+            state = state.record("swap", [], f"moving centres lowered the inertia by {change:.2%}")
             state = replace(trial, history=(*state.history, trial.history[-1]), events=state.events)
     return state
 
 
-def _pooled_down_to(statistics: Statistics, classes: int) -> Statistics:
+def _pool_down_to(statistics: Statistics, classes: int) -> Statistics:
     """Join the pairs whose union adds least inertia (Ward's criterion)."""
     while (count := len(statistics.counts)) > classes:
         sizes, means = statistics.counts.astype(np.float64), statistics.means
@@ -52,7 +51,7 @@ def _pooled_down_to(statistics: Statistics, classes: int) -> Statistics:
     return statistics
 
 
-def sphered(sample: Sample, like: Sample) -> Sample:
+def decorrelate(sample: Sample, like: Sample) -> Sample:
     """The sample, mapped so that `like` would have no correlations.
 
     There, long parallel classes are no longer cheaper to cut across than to tell apart, so its

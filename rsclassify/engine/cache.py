@@ -66,8 +66,10 @@ class TileCache:
 
     def _room_for(self, tile: Tile) -> np.ndarray | None:
         size = padded(tile.values.nbytes, 64)
-        slab = 0 if size <= len(self._slab) else max(min(8 * size, _SLAB) // size * size, size)
-        slab = slab if slab <= self._memory // 2 else size * bool(slab)
+        slab = 0  # the size of a new one, if the present one is too full
+        if size > len(self._slab):
+            roomy = max(min(8 * size, _SLAB) // size * size, size)
+            slab = roomy if roomy <= self._memory // 2 else size
         cost = slab + tile.nbytes - tile.values.nbytes + _OVERHEAD
         if len(tile) and cost > self._memory:
             return None

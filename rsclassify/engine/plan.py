@@ -39,7 +39,7 @@ def pixel_bytes(scene: Scene) -> int:
 
 
 def reading_bytes(scene: Scene) -> int:
-    """What making a pixel takes: those of all its sources, and a copy of them side by side."""
+    """The bytes that making one pixel takes: its sources' pixels, and a copy side by side."""
     sources = sources_of(scene)
     deeper = max(map(reading_bytes, sources), default=0)  # they are read one by one
     return deeper + sum(2 * (pixel_bytes(source) + 1) for source in sources)
@@ -56,7 +56,7 @@ def _holds_blocks(scene: Scene) -> bool:
 
 
 def _block_pixels(scene: Scene, threads: int) -> int:
-    """Those of one block, if it would do as a tile and there are enough for all the threads."""
+    """The pixels in a block; or 0 if blocks are too large for tiles, or too few for the threads."""
     pixels = math.prod(scene.block_shape)
     enough = math.prod(scene.grid.shape) > threads * pixels
     return pixels if enough and pixels * pixel_bytes(scene) <= _LARGEST_TILE else 0
@@ -70,7 +70,7 @@ def make_plan(
     features: int = 0,
     halo: int = 0,
 ) -> Plan:
-    """`per_tile` is the size of one tile's statistics, and `features` how many are derived."""
+    """Share out memory. A tile's statistics take `per_tile` bytes, and `features` are derived."""
     widest = max(map(pixel_bytes, scenes))
     sampled = min(sample_size, sum(s.grid.width * s.grid.height for s in scenes))
     fixed = (
@@ -88,7 +88,7 @@ def make_plan(
     tile_pixels = (options.tile_size or 0) ** 2 or min(_TILE_BYTES // widest, _TILE_PIXELS)
     per_pixel = _COPIES * widest + _EXTRA_PER_PIXEL + (widest + 8 * features if features else 0)
     per_pixel += max(map(reading_bytes, scenes))
-    shared = 2 * block * (len(blocks) > 1)  # a series holds a few blocks of every date as well
+    shared = 2 * block if len(blocks) > 1 else 0  # a series also holds a few blocks of each date
     per_thread = 3 * block + shared + 4 * per_tile
     if not options.tile_size:
         room = (spare // threads - per_thread) // per_pixel

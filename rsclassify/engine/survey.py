@@ -69,8 +69,8 @@ class Surveyor:
         self._found: _Findings | None = None
 
     def on_the_way(self, task: Callable[[Tile], Any], stage: str, scene: int) -> Iterator[Any]:
-        """Like `Engine.each`. It must be run once for every scene, or for none."""
-        both = partial(_both, task, self._looking(self._run))
+        """Run `Engine.each`, and survey the same tiles. Do so once for every scene, or for none."""
+        both = partial(_both, task, self._survey_task(self._run))
         for place, (result, found) in self._engine.each(both, stage, scene):
             self._found = found if self._found is None else self._found + found
             yield place, result
@@ -78,20 +78,20 @@ class Surveyor:
     def survey(self) -> Survey:
         run, found = self._run, self._found
         wanted = self._size if found is None else min(self._size, _GLANCE)
-        found = found or self._engine.total(self._looking(run), "Reading")
+        found = found or self._engine.total(self._survey_task(run), "Reading")
         # Where most pixels turn out to be masked, the sample is too thin, and is drawn again.
         fitting_run = max(found.counts.total() / wanted, 1)
         if found.counts and (fitting_run < run / 2 or fitting_run == 1 < run):
-            found = self._engine.total(self._looking(run := fitting_run), "Sampling")
+            found = self._engine.total(self._survey_task(run := fitting_run), "Sampling")
         while found.counts and not any(len(positions) for positions, _ in found.picks):
             # A sample of very few can miss them all.
-            found = self._engine.total(self._looking(run := max(run / 4, 1)), "Sampling")
+            found = self._engine.total(self._survey_task(run := max(run / 4, 1)), "Sampling")
         alike = len(self._scalings) == 1
         scaling = np.array(next(iter(self._scalings)), float).T if alike else (1.0, 0.0)
-        return _gathered(found, scaling, (run, self._seed))
+        return _to_survey(found, scaling, (run, self._seed))
 
-    def _looking(self, run: float) -> Callable[[Tile], _Findings]:
-        return partial(_look, run=run, seed=self._seed, as_stored=len(self._scalings) == 1)
+    def _survey_task(self, run: float) -> Callable[[Tile], _Findings]:
+        return partial(_survey_tile, run=run, seed=self._seed, as_stored=len(self._scalings) == 1)
 
 
 def _both(first: Callable[[Tile], Any], second: Callable[[Tile], Any], tile: Tile) -> Any:
@@ -101,11 +101,11 @@ def _both(first: Callable[[Tile], Any], second: Callable[[Tile], Any], tile: Til
 def resurvey(engine: Engine, earlier: Survey, stage: str) -> Survey:
     """The same pixels, through an engine whose tiles hold other values, which are not scaled."""
     run, seed = earlier.draw
-    found = engine.total(partial(_look, run=run, seed=seed, as_stored=True), stage)
-    return _gathered(found, (1.0, 0.0), earlier.draw)
+    found = engine.total(partial(_survey_tile, run=run, seed=seed, as_stored=True), stage)
+    return _to_survey(found, (1.0, 0.0), earlier.draw)
 
 
-def _gathered(found: _Findings, scaling: Any, draw: tuple[float, int]) -> Survey:
+def _to_survey(found: _Findings, scaling: Any, draw: tuple[float, int]) -> Survey:
     positions = np.concatenate([positions for positions, _ in found.picks])
     order = positions.argsort(kind="stable")
     values = np.concatenate([values for _, values in found.picks], axis=1)
@@ -114,7 +114,7 @@ def _gathered(found: _Findings, scaling: Any, draw: tuple[float, int]) -> Survey
     return Survey(found.counts, found.low, found.high, sample, positions[order], draw)
 
 
-def _look(tile: Tile, run: float, seed: int, as_stored: bool) -> _Findings:
+def _survey_tile(tile: Tile, run: float, seed: int, as_stored: bool) -> _Findings:
     low, high = np.full(len(tile.values), np.inf), np.full(len(tile.values), -np.inf)
     if len(tile):
         ends = tile.band_values(

@@ -89,7 +89,7 @@ class Tile(Chunk):
         return image.ravel() if self.valid is None else image.ravel()[self.valid.ravel()]
 
     def spread(self, per_pixel: np.ndarray, fill: float = 0) -> np.ndarray:
-        """The inverse of `gather`."""
+        """An image of the tile from a value for each valid pixel: the inverse of `gather`."""
         if self.valid is None:
             return per_pixel.reshape(self.place.height, self.place.width)
         image = np.full(self.valid.size, fill, per_pixel.dtype)
@@ -180,7 +180,7 @@ def blank_image(tile: Tile, halo: int) -> Image:
 
 
 def overlap_of(place: Place, halo: int, other: Sequence[int]) -> tuple[tuple[slice, ...], ...]:
-    """Where a tile with its halo meets the (row, column, height, width): in that, and in itself."""
+    """Where a tile with its halo meets another (row, column, height, width), as slices of each."""
     theirs, ours = [], []
     for start, length, at, size in zip(
         (place.row, place.col), (place.height, place.width), other[:2], other[2:], strict=True
@@ -192,7 +192,10 @@ def overlap_of(place: Place, halo: int, other: Sequence[int]) -> tuple[tuple[sli
 
 
 class Engine(Protocol):
-    """Tasks must be picklable, and the sum of their results must not depend on order."""
+    """Runs tasks on tiles. Tasks must be picklable, and their results must add in any order.
+
+    A task may run on another machine, so it returns what it finds, and its caller warns of it.
+    """
 
     def total(self, task: Callable[[Tile], Any], stage: str) -> Any:
         """The sum of `task(tile)` over all tiles of all scenes."""

@@ -74,19 +74,10 @@ class Context:
         return found
 
 
-def working_bytes(bands: int, planes: int, halo: int) -> int:
-    """What one thread keeps between tiles."""
-    rows, stride = _block_shape(halo)
-    return 4 * stride * (bands + rows * (2 * padded(planes + 1, 4) + 2))
-
-
-def _block_shape(halo: int) -> tuple[int, int]:
-    return _ROWS + 2 * halo + 1, padded(_COLUMNS + 2 * halo, _WIDEST_VECTOR) + _WIDEST_VECTOR + 16
-
-
 @lru_cache(maxsize=16)
 def _workspace(thread: int, bands: int, planes: int, halo: int) -> tuple[np.ndarray, ...]:
-    (rows, stride), depth = _block_shape(halo), padded(planes + 1, 4)
+    rows, depth = _ROWS + 2 * halo + 1, padded(planes + 1, 4)
+    stride = padded(_COLUMNS + 2 * halo, _WIDEST_VECTOR) + _WIDEST_VECTOR + 16
     valid, rough = (aligned(rows, stride, np.float32) for _ in range(2))
     even, once = (
         aligned(rows * depth, stride, np.float32).reshape(rows, depth, -1) for _ in range(2)

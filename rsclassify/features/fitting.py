@@ -9,6 +9,7 @@ from rsclassify.features.context import Context
 
 #: Enough for the first filter to be whole at a patch's centre and the pixels beside it.
 PATCH_RADIUS = 3
+_MIDDLE = np.s_[..., PATCH_RADIUS - 1 : PATCH_RADIUS + 2, PATCH_RADIUS - 1 : PATCH_RADIUS + 2]
 MOST_PLANES = 20
 # Shares of the mean variance between neighbours, of their median squared distance, of the median
 # roughness, and of the other features' spread.
@@ -29,26 +30,25 @@ def fitted_context(
     knees = np.where(knees > 0, knees, 1)
     sample = np.arcsinh((sample.T - darks) / knees).T
     squeezed = np.arcsinh((np.where(valid, patches, 0).T - darks) / knees).T
-    matrix = _whitening(sample, _steps(squeezed, valid))
+    matrix = _whitening(sample, _differences(squeezed, valid))
     even = np.tensordot(matrix, squeezed, 1)
     floor = _FLOOR * _roughness(even[:3], valid) + _TINY
-    reach = _reach(_steps(even, valid))
+    reach = _reach(_differences(even, valid))
     # A reach of next to nothing turns the second filter off.
     context = Context(size, darks, knees, matrix, (reach, 1e-30), floor)
-    inner = np.s_[..., PATCH_RADIUS - 1 : PATCH_RADIUS + 2, PATCH_RADIUS - 1 : PATCH_RADIUS + 2]
     once = _side_by_side(context, patches, valid)[:-1]
-    return replace(context, reaches=(reach, _reach(_steps(once[inner], valid[inner]))))
+    return replace(context, reaches=(reach, _reach(_differences(once[_MIDDLE], valid[_MIDDLE]))))
 
 
 def context_space(features: np.ndarray) -> Space:
-    """From a sample of the features. Texture, the last of them, is given a lesser say."""
+    """The space for a sample of context's features. Texture, the last, is given a lesser say."""
     variances = features.var(axis=1, dtype=np.float64)
     scale = np.full(len(features), np.sqrt(variances[:-1].sum()) or 1.0)
     scale[-1] = max(np.sqrt(variances[-1]), 0.1) / _TEXTURE
     return Space(features.mean(axis=1, dtype=np.float64), scale)
 
 
-def _steps(patches: np.ndarray, valid: np.ndarray) -> np.ndarray:
+def _differences(patches: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """The differences between valid neighbours, (bands, pairs)."""
     down = np.diff(patches, axis=2)[:, valid[:, 1:] & valid[:, :-1]]
     across = np.diff(patches, axis=3)[:, valid[:, :, 1:] & valid[:, :, :-1]]
@@ -97,8 +97,7 @@ def _reach(steps: np.ndarray) -> float:
 
 def _roughness(patches: np.ndarray, valid: np.ndarray) -> float:
     """The median spread within the 3 x 3 squares at the patches' centres."""
-    near = np.s_[..., PATCH_RADIUS - 1 : PATCH_RADIUS + 2, PATCH_RADIUS - 1 : PATCH_RADIUS + 2]
-    spreads = np.sqrt(patches[near].var(axis=(2, 3), where=valid[near]).sum(axis=0))
+    spreads = np.sqrt(patches[_MIDDLE].var(axis=(2, 3), where=valid[_MIDDLE]).sum(axis=0))
     return float(np.median(spreads[spreads > _TINY])) if (spreads > _TINY).any() else 1.0
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from numpy import float32
 
+from rsclassify.cluster.kernels.assign import plus_square
 from rsclassify.cluster.kernels.convert import convert_band, project
 from rsclassify.cluster.kernels.jit import Array, kernel, step
 from rsclassify.cluster.kernels.simd import (
@@ -54,11 +55,6 @@ def _compress(bands: Array, n: int, valid: Array, start: int) -> None:
 
 
 @step
-def _plus_square(total: Any, x: Any) -> Any:
-    return muladd(x, x, total)
-
-
-@step
 def _weight(distance: Any, reach: Any, valid: Any) -> Any:
     likeness = reach / (reach + distance)
     return likeness * likeness * valid
@@ -79,10 +75,10 @@ def _filter(blocks: Any, planes: int, taps: Array, reach: float, span: Any, work
                 d0 = d1 = d2 = d3 = _all(0)
                 for here in range(at, at + planes * stride, stride):
                     x = load_wide(source, here)
-                    d0 = _plus_square(d0, load_wide(source, here + a) - x)
-                    d1 = _plus_square(d1, load_wide(source, here + b) - x)
-                    d2 = _plus_square(d2, load_wide(source, here + c) - x)
-                    d3 = _plus_square(d3, load_wide(source, here + d) - x)
+                    d0 = plus_square(d0, load_wide(source, here + a) - x)
+                    d1 = plus_square(d1, load_wide(source, here + b) - x)
+                    d2 = plus_square(d2, load_wide(source, here + c) - x)
+                    d3 = plus_square(d3, load_wide(source, here + d) - x)
                 for n, distance in enumerate((d0, d1, d2, d3)):
                     weight = _weight(distance, far, load_wide(valid, mask + taps[1, t + n]))
                     store(weights, (t + n) * WIDE, weight)
@@ -131,7 +127,7 @@ def _roughness(
                     for across in range(-1, 2):
                         gap = load_wide(block, here + down * row_step + across) - x
                         gap = gap * load_wide(valid, mask + down * stride + across)
-                        sums, squares = sums + gap, _plus_square(squares, gap)
+                        sums, squares = sums + gap, plus_square(squares, gap)
                 variance = variance + (squares - sums * sums * share) * share
             rough = _log(square_root(absolute(variance)) + _all(floor))
             store(out, mask, rough * load_wide(valid, mask))
@@ -153,7 +149,7 @@ def _mean(rough: Array, taps: Array, span: Any, valid: Array, target: Array, pla
 
 @step
 def _copy_valid(planes: Array, left: int, valid: Array, target: Array, start: int) -> int:
-    """Run by run. Returns how many pixels that was."""
+    """Copy a row's valid pixels to the target, run by run, and return their number."""
     col, at = 0, start
     while col < len(valid):
         first = col

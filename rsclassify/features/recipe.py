@@ -36,7 +36,7 @@ class Recipe:
 
 
 def floors_of(values: np.ndarray, names: list[str]) -> np.ndarray:
-    """From a sample, (bands, pixels). Noise can take radar power to zero or just below."""
+    """Each band's least value for --log, from (bands, pixels). Noise takes some to 0 or below."""
     for name, row in zip(names, values, strict=True):
         if np.mean(row < 0) > 0.25 or not (row > 0).any():
             raise InputError(

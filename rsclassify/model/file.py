@@ -176,7 +176,7 @@ def _parts(document: dict[str, Any]) -> Parts:
         covariances = _symmetric(
             document, len(centres), (derived.space if derived else space).features
         )
-        require(is_positive_definite(covariances), "a covariance is not positive definite")
+        require(_is_positive_definite(covariances), "a covariance is not positive definite")
     hints = None
     if "centre_hints" in document:
         hints = field(document, "centre_hints", tuple[str | None, ...])
@@ -268,7 +268,7 @@ def _signatures(document: dict[str, Any], count: int, bands: int) -> Signatures:
     return signatures
 
 
-def is_positive_definite(matrices: np.ndarray) -> bool:
+def _is_positive_definite(matrices: np.ndarray) -> bool:
     try:
         return bool(np.isfinite(np.linalg.cholesky(matrices)).all())
     except np.linalg.LinAlgError:

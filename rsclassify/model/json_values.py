@@ -1,7 +1,6 @@
 """Typed values out of untrusted JSON."""
 
 import dataclasses
-import math
 import types
 import typing
 from typing import Any
@@ -28,12 +27,7 @@ def _typed(value: Any, kind: Any, key: str) -> Any:
         return tuple(_typed(item, arguments[0], key) for item in value)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         return kind(*(field(value, spec.name, spec.type) for spec in dataclasses.fields(kind)))
-    if (
-        kind is float
-        and type(value) in (int, float)
-        and abs(value) < 1e300
-        and math.isfinite(value)
-    ):
+    if kind is float and type(value) in (int, float) and abs(value) < 1e300:  # which NaN is not
         return float(value)
     if kind is not float and type(value) is (origin or kind):
         return value

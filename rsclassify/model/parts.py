@@ -110,7 +110,7 @@ class Parts:
         )
 
     def regrouped(self, new_ids: Sequence[int], legend: Sequence[LegendEntry]) -> "Parts":
-        """With class i + 1 become class `new_ids[i]` of a new legend."""
+        """The same clusters under a new legend, in which class i + 1 is class `new_ids[i]`."""
         return replace(self, class_of=np.asarray(new_ids)[self.class_of - 1], legend=tuple(legend))
 
     def _signatures(self, purpose: str) -> Signatures:

@@ -27,6 +27,12 @@ class Options:
             object.__setattr__(self, spec.name, _checked(spec, given))
 
 
+def same_as(group: type[Options], name: str) -> Any:
+    """Declare an option just as another group does."""
+    spec = next(spec for spec in fields(group) if spec.name == name)
+    return option(spec.default, **spec.metadata)
+
+
 def _checked(spec: Field[Any], given: Any) -> Any:
     value, kind = spec.default if given is None else given, spec.metadata["kind"]
     try:

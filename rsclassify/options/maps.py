@@ -1,28 +1,23 @@
 """The options of the commands that work on finished maps and models."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from rsclassify.errors import OptionError
 from rsclassify.options import values as kinds
-from rsclassify.options.base import Options, option
+from rsclassify.options.base import Options, option, same_as
 from rsclassify.options.reading import RunOptions
 from rsclassify.options.values import choice, whole
-from rsclassify.options.writing import FileOptions
+from rsclassify.options.writing import FileOptions, MapOptions
 from rsclassify.support import limits
-
-
-def _as_in(group: type[Options], name: str) -> Any:
-    spec = next(spec for spec in fields(group) if spec.name == name)
-    return option(spec.default, **spec.metadata)
 
 
 @dataclass(frozen=True)
 class MapRunOptions(Options):
     """Running (none of these changes the result)"""
 
-    threads: int | None = _as_in(RunOptions, "threads")
-    memory: int = _as_in(RunOptions, "memory")
+    threads: int | None = same_as(RunOptions, "threads")
+    memory: int = same_as(RunOptions, "memory")
     scratch: str | None = option(
         None, kinds.FOLDER, "Folder for working copies of the map. Default: the temporary folder."
     )
@@ -119,11 +114,7 @@ class SmoothOptions(Options):
     size: int | None = option(
         None, kinds.WINDOW, "Side of the majority filter. Default: 5, or none with --min-pixels."
     )
-    min_pixels: int | None = option(
-        None,
-        whole(2, limits.PATCH_PIXELS),
-        "Absorb patches smaller than this into their surroundings.",
-    )
+    min_pixels: int | None = same_as(MapOptions, "min_pixels")
 
 
 @dataclass(frozen=True)
@@ -146,8 +137,8 @@ class CheckOptions(Options):
     reference: str | None = option(
         None, kinds.LAYER, "Show the map's accuracy against these labels, as assess measures it."
     )
-    match: str = _as_in(ReferenceOptions, "match")
-    estimate_areas: bool = _as_in(ReferenceOptions, "estimate_areas")
+    match: str = same_as(ReferenceOptions, "match")
+    estimate_areas: bool = same_as(ReferenceOptions, "estimate_areas")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -26,8 +26,8 @@ class _Examples(Options):
 class ExampleOptions(LabelOptions, _Examples):
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in names(LabelOptions) if not self.examples else ():
-            if getattr(self, name) is not None:
+        for name in names(LabelOptions):
+            if getattr(self, name) is not None and not self.examples:
                 raise OptionError(f"{flag_of(name)} says how to read --examples; give that too")
 
 

@@ -5,7 +5,7 @@ import numbers
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rsclassify.support import limits
@@ -99,10 +99,8 @@ def _bytes(value: Any) -> int:
 
 
 def _bands(value: Any) -> tuple[int | str, ...]:
-    items = value.split(",") if isinstance(value, str) else value
-    items = items if isinstance(items, Iterable) else [items]
-    bands = tuple(b.strip() if isinstance(b, str) else whole(0).parse(b) for b in items)
-    if not bands or "" in bands:
+    bands = tuple(b.strip() if isinstance(b, str) else whole(0).parse(b) for b in _items(value))
+    if "" in bands:
         raise ValueError
     return bands
 
@@ -184,9 +182,8 @@ def _odd(least: int, most: int) -> Kind:
             raise ValueError
         return size
 
-    return Kind(
-        parse, f"an odd number from {least} to {most}", "N", "integer", limits=(least, most)
-    )
+    expected = f"an odd number from {least} to {most}"
+    return replace(whole(least, most), parse=parse, expected=expected)
 
 
 def _settings(value: Any) -> dict[str, str]:

@@ -18,7 +18,7 @@ _EXTRAS = ("plot", "hdf5")
 
 
 def files_in(folder: Path) -> dict[str, bytes]:
-    """By relative name, without caches and hidden files, which the plugin repository refuses."""
+    """A folder's files by relative name, but for caches and hidden ones, which QGIS refuses."""
     names = (file.relative_to(folder) for file in folder.rglob("*") if file.is_file())
     return {
         name.as_posix(): (folder / name).read_bytes()
@@ -27,7 +27,7 @@ def files_in(folder: Path) -> dict[str, bytes]:
     }
 
 
-def engine() -> dict[str, bytes]:
+def own_files() -> dict[str, bytes]:
     """The licence, the lists of libraries, and a folder from which Python can import rsclassify."""
     required, extras, licence = _from_checkout() or _from_installation()
     record = ["Metadata-Version: 2.4", "Name: rsclassify", f"Version: {__version__}"]
@@ -46,7 +46,7 @@ def engine() -> dict[str, bytes]:
     return code | {name: text.encode() for name, text in texts.items()}
 
 
-def pip() -> dict[str, bytes]:
+def pip_files() -> dict[str, bytes]:
     """This Python's spare copy of pip, for a QGIS whose Python has none, as on Debian."""
     folders = [sysconfig.get_config_var("WHEEL_PKG_DIR")]
     if (ensurepip := importlib.util.find_spec("ensurepip")) and ensurepip.origin:
@@ -67,7 +67,7 @@ _Project = tuple[list[str], dict[str, list[str]], str]
 
 
 def _from_checkout() -> _Project | None:
-    """The record of an editable installation falls behind its pyproject.toml."""
+    """Read pyproject.toml if it is there: an editable installation's record falls behind it."""
     file = _PACKAGE.with_name("pyproject.toml")
     project = tomllib.loads(file.read_text("utf-8")).get("project", {}) if file.is_file() else {}
     if project.get("name") != "rsclassify":

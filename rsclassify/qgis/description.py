@@ -5,13 +5,12 @@ Names, defaults, choices and help all come from the commands. `dialogs.py` adds 
 
 import re
 import sys
-from collections.abc import Iterator
-from dataclasses import Field, fields
+from dataclasses import Field
 from typing import Any
 
 import click
 
-from rsclassify.options.base import Options, flag_of
+from rsclassify.options.base import flag_of
 from rsclassify.options.values import WINDOW
 from rsclassify.qgis.dialogs import CHANGES, DIALOGS, EXTRAS, LABELS, Dialog
 from rsclassify.support.version import __version__
@@ -82,7 +81,8 @@ def _parameter(parameter: click.Parameter) -> dict[str, Any]:
     if isinstance(parameter, click.Option):
         short = next((flag for flag in parameter.opts if flag != flag_of(name)), None)
         spec |= {"flag": flag_of(name), "short": short, "help": parameter.help or ""}
-        spec |= next((_facts(f) for f in _fields(Options) if _declares(f, parameter)), {})
+    if declared := getattr(parameter, "spec", None):
+        spec |= _facts(declared)
     return spec | CHANGES.get(name, {})
 
 
@@ -94,22 +94,11 @@ def _section(parameter: click.Parameter) -> str:
     return getattr(parameter, "section", "")
 
 
-def _fields(group: type[Options]) -> Iterator[Field[Any]]:
-    yield from fields(group)
-    for subgroup in group.__subclasses__():
-        yield from _fields(subgroup)
-
-
-def _declares(spec: Field[Any], option: click.Option) -> bool:
-    """Two commands may use one name for different options, which then differ in their help."""
-    return spec.name == option.name and str(option.help).startswith(spec.metadata["help"])
-
-
 def _facts(spec: Field[Any]) -> dict[str, Any]:
-    kind = spec.metadata["kind"]
+    kind, help = spec.metadata["kind"], _with_labels(spec.metadata["help"])
     return {
         "widget": kind.widget,
-        "help": _with_labels(spec.metadata["help"]) + " It must be odd." * (kind is WINDOW),
+        "help": f"{help} It must be odd." if kind is WINDOW else help,
         "default": spec.default,
         "expected": kind.expected.removesuffix(" or auto"),
         "choices": list(kind.choices),

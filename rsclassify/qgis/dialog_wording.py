@@ -1,4 +1,4 @@
-"""Running for the plugin: with the legends that QGIS shows, and in the words of its dialogs."""
+"""QGIS as the host of a command: its legends, and messages in the words of its dialogs."""
 
 import json
 import re
@@ -43,7 +43,7 @@ class _Wording:
             flag: words
             for name in reversed(ordered)
             for spec in self._algorithms[name]["parameters"]
-            for flag, words in _names_of(spec)
+            for flag, words in _flags_and_labels(spec)
         }
 
     def message(self, text: str) -> str:
@@ -83,9 +83,10 @@ def _label(spec: dict[str, Any]) -> str:
     return spec["label"].partition(" (default")[0]
 
 
-def _names_of(spec: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _flags_and_labels(spec: dict[str, Any]) -> Iterator[tuple[str, str]]:
     hidden = spec["advanced"] and not spec["widget"].startswith(("new_", "output"))
-    words = f'"{_label(spec)}" ({spec["name"]}{", under Advanced" * hidden})'
+    where = f"{spec['name']}, under Advanced" if hidden else spec["name"]
+    words = f'"{_label(spec)}" ({where})'
     for flag in filter(None, (spec["flag"], spec["short"])):
         yield flag.replace("--classes=", "-k "), words
     if spec["default"] is True:

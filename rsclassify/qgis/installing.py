@@ -14,7 +14,7 @@ import click
 from rsclassify.errors import OptionError, OutputError
 from rsclassify.qgis import bundled_files, description, profiles
 from rsclassify.support.staging import Outputs, explaining
-from rsclassify.support.staging_folder import Stage
+from rsclassify.support.staging_folder import StagingFolder
 from rsclassify.support.version import __version__
 
 #: QGIS imports a plugin by its folder's name, so that cannot be the name of this package.
@@ -38,7 +38,7 @@ _METADATA = {
     "supportsQt6": "True",
 }
 #: What the QGIS plugin repository asks for, and only whoever publishes the plugin can say.
-PUBLISHERS = ("email", "repository", "tracker", "homepage")
+PUBLISHER_KEYS = ("email", "repository", "tracker", "homepage")
 
 
 def install(profile: Path, main: click.Group) -> Path:
@@ -68,7 +68,7 @@ def write_zip(name: str, overwrite: bool, main: click.Group, metadata: dict[str,
     with Outputs(overwrite) as outputs:
         path = outputs.claim(name)
         with explaining(path), zipfile.ZipFile(outputs.staged(path), "w") as archive:
-            for member, content in (_files(main, "", metadata) | bundled_files.pip()).items():
+            for member, content in (_files(main, "", metadata) | bundled_files.pip_files()).items():
                 entry = zipfile.ZipInfo(f"{PLUGIN}/{member}")  # undated, so the ZIP is repeatable
                 entry.external_attr = 0o100644 << 16
                 archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
@@ -76,8 +76,8 @@ def write_zip(name: str, overwrite: bool, main: click.Group, metadata: dict[str,
 
 
 def _files(main: click.Group, python: str, metadata: dict[str, str]) -> dict[str, bytes]:
-    """`python` already has rsclassify. Without one, the plugin offers to set up."""
-    files = bundled_files.files_in(Path(__file__).with_name("plugin")) | bundled_files.engine()
+    """The plugin's files. It will run `python`, or if that is "", offer to set one up."""
+    files = bundled_files.files_in(Path(__file__).with_name("plugin")) | bundled_files.own_files()
     # QGIS reads this with configparser, to which a lone % is an error.
     lines = [f"{key}={value.replace('%', '%%')}" for key, value in (_METADATA | metadata).items()]
     files["metadata.txt"] = "\n".join(["[general]", *lines, ""]).encode()
@@ -97,9 +97,8 @@ def _enable(settings: Path, outputs: Outputs) -> None:
 
 def _replace(folder: Path, files: dict[str, bytes]) -> None:
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with closing(Stage(folder.parent)) as stage:
+    with closing(StagingFolder(folder.parent)) as stage:
         new = stage.path / "new"
-        new.mkdir()
         for name, content in files.items():
             (new / name).parent.mkdir(parents=True, exist_ok=True)
             (new / name).write_bytes(content)

@@ -24,7 +24,7 @@ Range = tuple[float, float, bool, bool]
 
 
 def write_vrt(request_file: str) -> Path:
-    """Write it beside the request, under the raster's name, which may name its band."""
+    """Write the VRT beside the request file. It keeps the raster's name, which may name a band."""
     request = json.loads(Path(request_file).read_text("utf-8"))
     source = RasterFile(expand(request["source"])[0])
     path = Path(request_file).absolute().with_name(f"{stem_of(source.address)}.vrt")

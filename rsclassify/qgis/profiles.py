@@ -14,7 +14,7 @@ _FLATPAK = "org.qgis.qgis"
 _SECTION = b"[PythonPlugins]"
 
 
-def chosen(given: str | None) -> list[Path]:
+def find_profiles(given: str | None) -> list[Path]:
     """The given profile, or the one that each QGIS on this machine starts with."""
     if given is not None:
         return [_checked(Path(given).expanduser().absolute())]
@@ -55,7 +55,7 @@ def settings_files(profile: Path) -> list[Path]:
 
 
 def with_plugin_enabled(settings: bytes, plugin: str) -> bytes:
-    """Qt's dialect would not survive configparser, so every other byte is left as it is."""
+    """The settings with only the plugin's line changed: configparser would spoil Qt's dialect."""
     newline = b"\r\n" if b"\r\n" in settings else b"\n"
     key, lines, section = plugin.encode(), [], b""
     for line in settings.splitlines(keepends=True):
@@ -80,7 +80,7 @@ def _checked(profile: Path) -> Path:
 
 
 def _generation_on_path() -> str | None:
-    """Of a QGIS that has never been started."""
+    """QGIS3 or QGIS4, as the program itself says. One that was never started has no folder."""
     if not (program := shutil.which("qgis")):
         return None
     try:

@@ -94,7 +94,7 @@ def local_file(address: str) -> Path | None:
 
 
 def _url_in(address: str) -> re.Match[str] | None:
-    """Its groups are the host and the path."""
+    """The URL within an address, as a match whose groups are the host and the path."""
     if encoded := re.search(r"/vsicurl\?(?:.*?&)?url=([^&]*)", address):
         address = unquote(encoded[1])
     return re.search(r"(?:https?|ftp|s3|gs|az)://(?:[^/?#]*@)?([^/?#]*)([^?#]*)", address, re.I)

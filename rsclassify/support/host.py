@@ -14,7 +14,7 @@ from rsclassify.records import LegendEntry
 
 @dataclass(frozen=True)
 class Host:
-    """The defaults are those of a shell, or of Python."""
+    """What a host changes about a run. The defaults suit a shell, or Python."""
 
     name: str = ""
     worded: Callable[[str], str] = str  # a message, in the host's terms

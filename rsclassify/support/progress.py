@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 from rsclassify.errors import OptionError
@@ -73,8 +74,6 @@ class Bar:
 
 def _tqdm() -> Any:
     """The widget in a notebook that can show it, and text elsewhere."""
-    from importlib.util import find_spec
-
     if "ipykernel" in sys.modules and find_spec("ipywidgets"):
         from tqdm.auto import tqdm
 

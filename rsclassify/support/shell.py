@@ -40,8 +40,8 @@ def matches(word: str) -> list[str]:
     return [word]
 
 
-def completed(word: str) -> str:
-    """What other shells do to a word before we see it. A wildcard for several files is left to
+def expand_word(word: str) -> str:
+    """Expand ~, and a wildcard for one file, as other shells do. A wildcard for several is left to
     the argument or option that gets it, which knows their order and whether it takes several."""
     if word.startswith(("~/", "~\\")):
         word = os.path.expanduser(word)  # noqa: PTH111 (Path would respell the rest)

@@ -12,7 +12,6 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from types import TracebackType
 
 from rsclassify.errors import OutputError
 from rsclassify.support import shell, staging_folder
@@ -34,7 +33,7 @@ class Outputs:
         self._inputs = {_identity(Path(path)) for path in inputs} - {None}
         self._claimed: list[Path] = []
         self._stale: list[Path] = []
-        self._stages: dict[Path, staging_folder.Stage] = {}
+        self._stages: dict[Path, staging_folder.StagingFolder] = {}
         self._new_folders: list[Path] = []
 
     def is_input(self, path: Path) -> bool:
@@ -89,7 +88,7 @@ class Outputs:
         """Where to write `path` for now. Sidecars written beside it move with it."""
         if path.parent not in self._stages:
             with explaining(path):
-                self._stages[path.parent] = staging_folder.Stage(path.parent)
+                self._stages[path.parent] = staging_folder.StagingFolder(path.parent)
         return self._stages[path.parent].path / path.name
 
     def write_text(self, path: Path, text: str, encoding: str = "utf-8") -> None:
@@ -99,9 +98,7 @@ class Outputs:
     def __enter__(self) -> "Outputs":
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         try:
             if kind is None:
                 self._commit()
@@ -134,9 +131,9 @@ class Outputs:
                     path.unlink(missing_ok=True)
 
 
-def save_text(path: PathLike, text: str, overwrite: bool, encoding: str = "utf-8") -> None:
+def save_text(path: PathLike, text: str, overwrite: bool) -> None:
     with Outputs(overwrite) as outputs:
-        outputs.write_text(outputs.claim(path), text, encoding)
+        outputs.write_text(outputs.claim(path), text)
 
 
 @contextlib.contextmanager
@@ -162,13 +159,13 @@ def _is_in_use(error: OSError) -> bool:
 
 
 def _check_free(path: Path) -> None:
-    """Windows cannot replace an open file, nor so much as give it its own name."""
+    """Raise OSError if Windows has the file open: then it cannot even be renamed to itself."""
     if shell.WINDOWS and path.is_file():
         _move(path, path)
 
 
 def _move(source: Path, target: Path) -> None:
-    """Virus scanners and indexers hold a new file open for a moment."""
+    """Rename a file, trying again while a virus scanner or an indexer holds it open."""
     for pause in (*_PAUSES, None):
         try:
             source.replace(target)

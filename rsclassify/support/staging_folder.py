@@ -17,9 +17,9 @@ PREFIX = ".rsclassify-partial-"
 _OWNER = ".rsclassify-owner"
 
 
-class Stage:
-    """Not from `tempfile`. On Windows that tries an unwritable folder almost for ever, and what
-    is made in its folders stays private to the user."""
+class StagingFolder:
+    """A new, locked folder. On Windows, `tempfile` would try an unwritable parent almost for ever,
+    and what is made in its folders stays private to the user."""
 
     def __init__(self, parent: Path) -> None:
         self.path = parent / f"{PREFIX}{secrets.token_hex(5)}"
@@ -46,8 +46,8 @@ class Stage:
 
 
 def check_writable(folder: Path) -> None:
-    """Raises OSError if it is not. Permissions alone do not tell."""
-    Stage(folder).close()
+    """Raise OSError if nothing can be written in a folder. Permissions alone do not tell."""
+    StagingFolder(folder).close()
 
 
 def remove_abandoned(parent: Path) -> None:

@@ -45,7 +45,7 @@ def test_each_system_has_its_own_folders(home, monkeypatch, system, data, settin
     monkeypatch.setattr(sys, "platform", system)
     profile = home / data / "QGIS/QGIS3/profiles/default"
     profile.mkdir(parents=True)
-    assert profiles.chosen(None) == [profile]
+    assert profiles.find_profiles(None) == [profile]
     assert profiles.settings_files(profile) == [profile / settings / "QGIS3.ini"]
 
 
@@ -81,7 +81,7 @@ def test_without_qgis_nothing_is_installed(run, home):
 def test_a_qgis_that_has_never_run_is_asked_its_generation(home):
     (home / "qgis").write_text("#!/bin/sh\necho 'QGIS 4.0.1-Name'")
     (home / "qgis").chmod(0o755)
-    assert profiles.chosen(None) == [home / ".local/share/QGIS/QGIS4/profiles/default"]
+    assert profiles.find_profiles(None) == [home / ".local/share/QGIS/QGIS4/profiles/default"]
 
 
 def test_a_profile_that_no_qgis_has_used_is_no_success(run, home):

@@ -25,7 +25,7 @@ _STEPS = np.linspace(-2.5, 2.5, 21)
 _NORMAL = np.array([(1 + math.erf(step / math.sqrt(2))) / 2 for step in _STEPS])
 
 
-def bells(trials: Trials) -> list[list[int]]:
+def bell_shaped_groups(trials: Trials) -> list[list[int]]:
     """Sets of classes, some of only one, that stand apart and are together one bell."""
     counts, found = trials.statistics.counts, []
     judged: set[tuple[int, ...]] = set()

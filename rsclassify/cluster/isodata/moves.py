@@ -11,11 +11,11 @@ from rsclassify.cluster.statistics import Statistics
 
 def merge(state: State, groups: list[list[int]], reasons: list[str]) -> State:
     for group, reason in zip(groups, reasons, strict=True):
-        state = state.noting("merge", group, reason)
-    return pooled(state, groups)
+        state = state.record("merge", group, reason)
+    return pool(state, groups)
 
 
-def pooled(state: State, groups: list[list[int]]) -> State:
+def pool(state: State, groups: list[list[int]]) -> State:
     """Pool each group into one class, which takes the place of the group's first member."""
     statistics = state.measured
     merged = {k for group in groups for k in group}
@@ -27,13 +27,13 @@ def pooled(state: State, groups: list[list[int]]) -> State:
     )
 
 
-def split(state: State, classes: list[int], how: str, why: str = "") -> State:
+def split(state: State, classes: list[int], how: str) -> State:
     """Put two centres a standard deviation either side of each mean. New ones come last."""
     statistics = state.measured
     reach = widest(statistics, how)[classes]
     overall = np.sqrt(statistics.whole().variances.mean())
     for k, width in zip(classes, np.linalg.norm(reach, axis=1) / overall, strict=True):
-        state = state.noting("split", [k], why or f"standard deviation {width:.2f} of the scene's")
+        state = state.record("split", [k], f"standard deviation {width:.2f} of the scene's")
     centres = np.vstack([statistics.means, statistics.means[classes] + reach])
     centres[classes] -= reach
     rule = state.rule.select([*range(len(state)), *classes])

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsclassify.cluster.gaussian import bhattacharyya, bhattacharyya_between, regularised
-from rsclassify.cluster.isodata.groups import bells, narrow_groups
+from rsclassify.cluster.isodata.groups import bell_shaped_groups, narrow_groups
 from rsclassify.cluster.isodata.moves import merge, split
 from rsclassify.cluster.isodata.sizes import Sizes
 from rsclassify.cluster.isodata.trials import Trials, ward_costs
@@ -58,11 +58,11 @@ class Isodata:
     def thin(self, state: State, slices: bool = True) -> State:
         """Merge until no rule applies. Small classes are not counted, and go at the very end."""
         merging = slices or self.merge_distance is not None
-        while fewer := (merging and self._near(state)) or self._surplus(state):
+        while fewer := (merging and self._merge_near(state)) or self._merge_surplus(state):
             state = self.settle(fewer)
         return state
 
-    def traded(self, state: State) -> State:
+    def trade(self, state: State) -> State:
         """Merge classes that are hardly distinct, and split as many that are."""
         if self.merge_distance is not None or not self.max_merges:
             return state
@@ -110,14 +110,14 @@ class Isodata:
     def _trials(self, state: State) -> Trials:
         return Trials(self.sample, state, self.grain, self.split)
 
-    def _near(self, state: State) -> State | None:
+    def _merge_near(self, state: State) -> State | None:
         spare, statistics = self.sizes.counted(state) - self.sizes.fewest, state.measured
         if spare <= 0 or not self.max_merges:
             return None
         aside = self.sizes.set_aside(state)
         if self.merge_distance is None:
             groups = []
-            for group in bells(self._trials(state)):
+            for group in bell_shaped_groups(self._trials(state)):
                 if len(group) > 1 and (lost := max((~aside[group]).sum() - 1, 0)) <= spare:
                     groups.append(group)
                     spare -= lost
@@ -133,7 +133,7 @@ class Isodata:
             ]
         return merge(state, groups, reasons) if groups else None
 
-    def _surplus(self, state: State) -> State | None:
+    def _merge_surplus(self, state: State) -> State | None:
         if (excess := self.sizes.counted(state) - self.sizes.most) <= 0:
             return None
         every, aside = np.arange(len(state)), self.sizes.set_aside(state)
@@ -162,7 +162,7 @@ class Isodata:
         if self.merge_distance is not None and self.max_merges:
             allowed &= halves.distance >= self.merge_distance
         elif self.max_merges:
-            allowed[[k for group in bells(trials) for k in group]] = False
+            allowed[[k for group in bell_shaped_groups(trials) for k in group]] = False
         return [int(k) for k in (-halves.gain).argsort(kind="stable") if allowed[k]]
 
 

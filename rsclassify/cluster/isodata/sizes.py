@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsclassify.cluster.isodata.moves import pooled
+from rsclassify.cluster.isodata.moves import pool
 from rsclassify.cluster.isodata.trials import ward_costs
 from rsclassify.cluster.kmeans import State, settle
 from rsclassify.cluster.pixels import Pixels
@@ -67,7 +67,7 @@ class Sizes:
             )
         return aside
 
-    def discarding(self, pixels: Pixels, state: State, stop: StopOptions) -> State:
+    def discard_small(self, pixels: Pixels, state: State, stop: StopOptions) -> State:
         """Classes that all hold the minimum size, as far as --min-classes allows."""
         if len(self._undersized(state)):
             state = self._with_minimum_size(pixels, state, stop)
@@ -76,7 +76,7 @@ class Sizes:
         order = np.lexsort([state.measured.counts, ~self.set_aside(state)])
         dropped = np.sort(order[: min(going, max(len(state) - self.fewest, 0))])
         for k in dropped:
-            state = self._noting_discard(state, k)
+            state = self._record_discard(state, k)
         kept = state.select(np.setdiff1d(np.arange(len(state)), dropped))
         return replace(kept, converged=state.converged)
 
@@ -94,7 +94,7 @@ class Sizes:
             if len(self._undersized(stepped)):
                 if best is not None:  # the centres have gone as far as they may
                     return replace(best, converged=True)
-                stepped = self._absorbed(stepped)
+                stepped = self._absorb_small(stepped)
             elif len(stepped) == len(state):
                 best, steps = replace(stepped, rule=state.rule), steps + 1
                 if stepped.converged:
@@ -103,17 +103,17 @@ class Sizes:
         assert best is not None
         return best
 
-    def _absorbed(self, state: State) -> State:
-        """Smallest first, each joins the class with which it adds least scatter."""
+    def _absorb_small(self, state: State) -> State:
+        """Join each undersized class, smallest first, to the one where it adds least scatter."""
         while len(small := self._undersized(state)):
             costs = ward_costs(state.measured, small[:1], np.arange(len(state)))
             costs[k := int(small[0])] = np.inf
             host = int(np.where(self.set_aside(state), np.inf, costs).argmin())
-            state = pooled(self._noting_discard(state, k), [sorted([host, k])])
+            state = pool(self._record_discard(state, k), [sorted([host, k])])
         return state
 
-    def _noting_discard(self, state: State, k: int) -> State:
+    def _record_discard(self, state: State, k: int) -> State:
         counts = state.measured.counts
         least = self.min_share * counts.sum()
         why = f"under {least:.0f}" if counts[k] < least else "and above --max-classes"
-        return state.noting("discard", [k], f"{counts[k]} pixels, {why}")
+        return state.record("discard", [k], f"{counts[k]} pixels, {why}")

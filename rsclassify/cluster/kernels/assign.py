@@ -65,10 +65,10 @@ def _rank_by_differences(
             else:
                 for f in range(features):
                     x = load_wide(block, f * stride + i)
-                    d0 = _plus_square(d0, x - splat_wide(centres[k, f]))
-                    d1 = _plus_square(d1, x - splat_wide(centres[k + 1, f]))
-                    d2 = _plus_square(d2, x - splat_wide(centres[k + 2, f]))
-                    d3 = _plus_square(d3, x - splat_wide(centres[k + 3, f]))
+                    d0 = plus_square(d0, x - splat_wide(centres[k, f]))
+                    d1 = plus_square(d1, x - splat_wide(centres[k + 1, f]))
+                    d2 = plus_square(d2, x - splat_wide(centres[k + 2, f]))
+                    d3 = plus_square(d3, x - splat_wide(centres[k + 3, f]))
             ranking = _rank(_rank(_ranking(labels, scores, i), d0, k), d1, k + 1)
             _keep(labels, scores, i, _rank(_rank(ranking, d2, k + 2), d3, k + 3))
 
@@ -105,7 +105,7 @@ def _label_by_products(block: Array, n: int, rule: Any, labels: Array, scores: A
 
 
 @step
-def _plus_square(total: Any, x: Any) -> Any:
+def plus_square(total: Any, x: Any) -> Any:
     return muladd(x, x, total)
 
 

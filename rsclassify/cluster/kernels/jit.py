@@ -55,16 +55,13 @@ class _ForgivingCache:
             # them. That takes longer than a small scene does, and our kernels call none.
             return getattr(self._cache, "_load_overload", self._cache.load_overload)(*args)
         except Exception:  # unpickling a damaged file can raise anything
-            self._attempt(self._cache.flush)
+            with contextlib.suppress(Exception):
+                self._cache.flush()
             return None
 
     def save_overload(self, *args: Any) -> None:
-        self._attempt(self._cache.save_overload, *args)
-
-    @staticmethod
-    def _attempt(action: Callable[..., Any], *args: Any) -> None:
         with contextlib.suppress(Exception):
-            action(*args)
+            self._cache.save_overload(*args)
 
 
 class _FirstCompilation(event.Listener):

@@ -33,10 +33,6 @@ class Batch:
     recipe: tuple[Any, ...]
     graph: dict[Any, Any] | None = None
 
-    def held(self) -> tuple[Any, ...]:
-        """A Dask task that gives the tiles all at once, to be kept."""
-        return Held, self.recipe
-
 
 class Held:
     """Tiles that tell Dask their size, so that it sends tasks to them rather than moving them."""
@@ -63,9 +59,9 @@ def cut_into_batches(
     for number, group in groupby(places(scenes, tile_pixels), lambda place: place.scene):
         scene = scenes[number]
         if isinstance(scene, ArrayScene):
-            batches += _of_array(scene, next(group), tile_pixels, size, halo)
+            batches += _array_batches(scene, next(group), tile_pixels, size, halo)
         else:
-            batches += _of_files(scene, list(group), size, halo)
+            batches += _file_batches(scene, list(group), size, halo)
     return batches
 
 
@@ -76,7 +72,7 @@ def _nbytes(scene: Scene, tiles: Sequence[Place], halo: int) -> int:
     return pixels * (pixel_bytes(scene) + 1)
 
 
-def _of_files(scene: Scene, tiles: list[Place], size: int, halo: int) -> Iterator[Batch]:
+def _file_batches(scene: Scene, tiles: list[Place], size: int, halo: int) -> Iterator[Batch]:
     # Pickled once, and here, where a scene that cannot travel can still say why.
     parcel = pickle.dumps((scene, [_fingerprint(path) for path in scene.paths]))
     shares: dict[int, list[Place]] = defaultdict(list)
@@ -89,7 +85,7 @@ def _of_files(scene: Scene, tiles: list[Place], size: int, halo: int) -> Iterato
 
 
 def _read(parcel: bytes, tiles: Sequence[Place], halo: int) -> Iterator[Tile]:
-    scene = _unpacked(parcel)
+    scene = _unpack_scene(parcel)
     try:
         for place in tiles:
             yield read_tile(scene, place, halo)
@@ -103,7 +99,7 @@ def _read(parcel: bytes, tiles: Sequence[Place], halo: int) -> Iterator[Tile]:
 
 
 @lru_cache(maxsize=16)
-def _unpacked(parcel: bytes) -> Scene:
+def _unpack_scene(parcel: bytes) -> Scene:
     """The scene, if this machine has the very files that the client saw."""
     scene, fingerprints = pickle.loads(parcel)
     for path, expected in zip(scene.paths, fingerprints, strict=True):
@@ -127,7 +123,7 @@ def _fingerprint(path: Path) -> tuple[int, int] | None:
         return None
 
 
-def _of_array(
+def _array_batches(
     scene: ArrayScene, first: Place, tile_pixels: int, size: int, halo: int
 ) -> Iterator[Batch]:
     """A batch for each block of the array, so that none is computed twice in a pass."""

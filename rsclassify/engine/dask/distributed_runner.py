@@ -29,9 +29,9 @@ _ADDRESS = re.compile(r"(?:(?:tcp|tls|wss?|ucxx?)://)?(?:[\w.-]+|\[[0-9a-fA-F:]+
 
 
 @contextmanager
-def remote_runner(
+def open_runner(
     scheduler: Any, options: RunOptions, plan: Plan, progress: Progress
-) -> Iterator["RemoteRunner"]:
+) -> Iterator["DistributedRunner"]:
     """`scheduler` is an address, "local", a cluster, or a Client, which is left open."""
     with ExitStack() as stack:
         stack.enter_context(_LARGE_GRAPHS.held())
@@ -45,7 +45,7 @@ def remote_runner(
             stack.callback(_disconnect, client)
         elif client.asynchronous or client.status != "running":
             raise OptionError("the Dask client is closed or asynchronous; give an open, plain one")
-        runner = RemoteRunner(client, options.memory, progress)
+        runner = DistributedRunner(client, options.memory, progress)
         stack.callback(runner.release)
         if is_ours:  # its workers share this machine, and so the budget
             runner.room = plan.tile_cache
@@ -55,15 +55,11 @@ def remote_runner(
 @contextmanager
 def _without_chatter() -> Iterator[None]:
     """Dask logs tracebacks for what it recovers from, and for what we report ourselves."""
-    loggers = [logging.getLogger(n) for n in ("distributed", "distributed.client", "tornado")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed", "distributed.client", "tornado")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
         yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
 
 
 _NO_CHATTER = Shared(_without_chatter)
@@ -98,7 +94,7 @@ def _one_line(error: BaseException) -> str:
     return text if re.match(r"\w+Error: ", text) else f"{type(error).__name__}: {text}".strip(": ")
 
 
-class RemoteRunner:
+class DistributedRunner:
     def __init__(self, client: Client, memory: int, progress: Progress) -> None:
         """`memory` stands for that of a worker that has no limit."""
         self._client, self._progress, self._address = client, progress, client.scheduler.address
@@ -164,7 +160,7 @@ class RemoteRunner:
             tick()
 
     def _workers(self) -> list[dict[str, Any]]:
-        """Dask would wait for ever on a cluster that has none."""
+        """Wait a while for workers, and list them. Dask itself would wait for ever."""
         deadline = time.monotonic() + PATIENCE
         while not self._client.nthreads():
             if time.monotonic() > deadline:

@@ -8,7 +8,7 @@ from itertools import count
 from operator import add
 from typing import Any
 
-from rsclassify.engine.dask.batches import Batch, cut_into_batches
+from rsclassify.engine.dask.batches import Batch, Held, cut_into_batches
 from rsclassify.engine.dask.runners import Graph, LocalRunner, Runner
 from rsclassify.engine.plan import Plan
 from rsclassify.engine.threads import Threads
@@ -41,9 +41,9 @@ def dask_engine(
             runner = LocalRunner(get, options.threads, plan)
         else:
             require("distributed", "dask", "--scheduler")
-            from rsclassify.engine.dask.distributed_runner import remote_runner
+            from rsclassify.engine.dask.distributed_runner import open_runner
 
-            runner = stack.enter_context(remote_runner(scheduler, options, plan, monitor))
+            runner = stack.enter_context(open_runner(scheduler, options, plan, monitor))
         yield DaskEngine(scenes, plan, runner, threads, monitor)
 
 
@@ -67,10 +67,9 @@ class DaskEngine:
         self._kept: dict[Batch, Any] = {}
 
     def total(self, task: Callable[[Tile], Any], stage: str) -> Any:
-        token, work, graph = next(self._tokens), partial(_total, task), {}
+        token, work = next(self._tokens), partial(_total, task)
         keep = {} if self._kept else self._to_keep(token)
-        for batch, key in keep.items():
-            graph[key] = batch.held()
+        graph: Graph = {key: (Held, batch.recipe) for batch, key in keep.items()}
         level = [(f"rsclassify-pass-{token}", n) for n in range(len(self._batches))]
         for key, batch in zip(level, self._batches, strict=True):
             graph[key] = (work, keep.get(batch) or self._tiles(batch))

@@ -73,7 +73,8 @@ class Arguments:
         if widget == "rasters" and spec["required"]:
             return self._stack(name)
         if name == "TABLE" and not self._is_set(name):
-            return [legends.as_table(legends.shown(self._raster("INPUT", self._values["INPUT"])))]
+            raster = self._raster("INPUT", self._values["INPUT"])
+            return [legends.as_table(legends.legend_of(raster))]
         if name == "CLASSES" and self._chooses_classes():
             return []
         if widget == "extent" or not self._is_set(name):  # the extent goes with the area
@@ -112,7 +113,7 @@ class Arguments:
         return path
 
     def _with_legend(self, file: str, raster: layers.Raster) -> str:
-        self.legends[file] = legends.shown(raster)
+        self.legends[file] = legends.legend_of(raster)
         return file
 
     def _is_set(self, name: str) -> bool:

@@ -46,7 +46,7 @@ def address(raster: Raster) -> str:
     return raster.source()
 
 
-def changes(raster: Raster) -> dict[str, Any]:
+def overrides_of(raster: Raster) -> dict[str, Any]:
     """The nodata and the CRS that QGIS gives a layer, where they differ from its file's."""
     if isinstance(raster, str):
         return {}
@@ -73,7 +73,7 @@ def common_nodata(rasters: Sequence[Raster]) -> float | None:
     """The one value added as nodata to every band of every layer, if nothing else is changed."""
     ranges = set()
     for raster in rasters:
-        changed = changes(raster)
+        changed = overrides_of(raster)
         if list(changed) != ["bands"]:
             return None
         for n, band in enumerate(changed["bands"], 1):
@@ -89,7 +89,7 @@ def common_nodata(rasters: Sequence[Raster]) -> float | None:
 def raster_file(raster: Raster, run: Run) -> str:
     """The raster's own address or, if QGIS changes it, that of a VRT with those changes."""
     source = address(raster)
-    if not (changed := changes(raster)):
+    if not (changed := overrides_of(raster)):
         return source
     request = Path(QgsProcessingUtils.generateTempFilename("layer.json"))
     request.write_text(json.dumps(changed | {"source": source}), "utf-8")
@@ -97,9 +97,9 @@ def raster_file(raster: Raster, run: Run) -> str:
 
 
 def map_file(raster: Raster) -> str:
-    """A finished map must be read as itself, for its model and legend lie beside it."""
+    """A finished map's own file, never a VRT: its model and legend lie beside it."""
     source = address(raster)
-    if changes(raster) and common_nodata([raster]) != 0:
+    if overrides_of(raster) and common_nodata([raster]) != 0:
         raise QgsProcessingException(
             f"the layer {raster.name()} has nodata or a CRS that is set only in QGIS; undo that "
             "in the layer's properties, or save it with Export > Save As and use the copy"
@@ -113,18 +113,18 @@ def vector_file(
     within: QgsReferencedRectangle | None = None,
 ) -> str:
     """A copy of the features as QGIS has them: selected, filtered, edited or only in memory."""
-    features = _features(source)
+    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    shapes: Iterator[QgsFeature]
+    shapes = (f for f in source.getFeatures(QgsFeatureRequest(), unchecked) if f.hasGeometry())
     if within is not None:
-        features = _clipped(features, _outline(within, source.sourceCrs(), context))
+        shapes = _clip(shapes, _outline(within, source.sourceCrs(), context))
     name = source.sourceName()
-    return _written(name, features, source.fields(), source.sourceCrs(), context)
+    return _write_shapes(name, shapes, source.fields(), source.sourceCrs(), context)
 
 
 def table_file(layer: QgsVectorLayer) -> str:
     """The file of a layer that has no geometry, such as a CSV of places."""
-    path = (
-        QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
-    )
+    path = _uri(layer).get("path")
     if not path or layer.isModified() or layer.subsetString():
         raise QgsProcessingException(
             f"the layer {layer.name()} has no geometry and differs from any file; "
@@ -136,15 +136,15 @@ def table_file(layer: QgsVectorLayer) -> str:
 def extent_file(extent: QgsReferencedRectangle, context: QgsProcessingContext) -> str:
     feature = QgsFeature()
     feature.setGeometry(_outline(extent, extent.crs(), context))
-    return _written("extent", iter([feature]), QgsFields(), extent.crs(), context)
+    return _write_shapes("extent", iter([feature]), QgsFields(), extent.crs(), context)
 
 
-def _uri(layer: QgsRasterLayer) -> dict[str, Any]:
-    return QgsProviderRegistry.instance().decodeUri("gdal", layer.source())
+def _uri(layer: QgsRasterLayer | QgsVectorLayer) -> dict[str, Any]:
+    return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
 
 
 def _range(values: QgsRasterRange) -> tuple[float, float, bool, bool]:
-    """Its ends, and whether each belongs to it. QGIS marks an open-ended range with NaN."""
+    """A range's ends, and whether each belongs to it. QGIS marks an open end with NaN."""
     kinds, bounds = QgsRasterRange.BoundsType, values.bounds()
     return (
         -math.inf if math.isnan(values.min()) else values.min(),
@@ -152,11 +152,6 @@ def _range(values: QgsRasterRange) -> tuple[float, float, bool, bool]:
         bounds in (kinds.IncludeMinAndMax, kinds.IncludeMin),
         bounds in (kinds.IncludeMinAndMax, kinds.IncludeMax),
     )
-
-
-def _features(source: QgsProcessingFeatureSource) -> Iterator[QgsFeature]:
-    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    return (f for f in source.getFeatures(QgsFeatureRequest(), unchecked) if f.hasGeometry())
 
 
 def _outline(
@@ -172,8 +167,8 @@ def _outline(
     return outline
 
 
-def _clipped(features: Iterator[QgsFeature], outline: QgsGeometry) -> Iterator[QgsFeature]:
-    for feature in features:
+def _clip(shapes: Iterator[QgsFeature], outline: QgsGeometry) -> Iterator[QgsFeature]:
+    for feature in shapes:
         inside = feature.geometry().makeValid().intersection(outline)
         for part in inside.asGeometryCollection():
             if part.area() > 0:
@@ -181,9 +176,9 @@ def _clipped(features: Iterator[QgsFeature], outline: QgsGeometry) -> Iterator[Q
                 yield feature
 
 
-def _written(
+def _write_shapes(
     name: str,
-    features: Iterator[QgsFeature],
+    shapes: Iterator[QgsFeature],
     fields: QgsFields,
     crs: QgsCoordinateReferenceSystem,
     context: QgsProcessingContext,
@@ -198,7 +193,7 @@ def _written(
     writer = QgsVectorFileWriter.create(
         path, fields, QgsWkbTypes.parseType("Unknown"), crs, context.transformContext(), options
     )
-    added = [writer.addFeature(feature) for feature in features if not writer.errorMessage()]
+    added = [writer.addFeature(feature) for feature in shapes if not writer.errorMessage()]
     problem = writer.errorMessage()
     del writer  # which closes the file
     if problem or not all(added):

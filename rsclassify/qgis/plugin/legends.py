@@ -19,7 +19,7 @@ from .layers import Raster
 Legend = list[tuple[int, str, str]]
 
 
-def shown(raster: Raster) -> Legend:
+def legend_of(raster: Raster) -> Legend:
     renderer = raster.renderer() if isinstance(raster, QgsRasterLayer) else None
     if not isinstance(renderer, QgsPalettedRasterRenderer):
         return []
@@ -43,6 +43,6 @@ def as_table(legend: Legend) -> str:
 
 
 def _name(label: str, number: int) -> str:
-    """QGIS labels a class that has no name with its number, in the user's way of writing it."""
+    """A class's name, or "" if its label is just its number, in any locale's way of writing."""
     digits = re.sub(r"[.,'\s]", "", re.sub(r"[.,]0$", "", label))
     return "" if digits == str(number) else label.strip()

@@ -108,7 +108,7 @@ class Plugin:
         self.initProcessing()
         if self._iface is None or self._provider is None:
             return
-        from .dock import attach
+        from .dock import Attachment
         from .setup.offer import Offer
 
         self._offer = Offer(self._iface)
@@ -116,7 +116,7 @@ class Plugin:
         if not self._provider.has_engine():
             other = "other " if environment.was_set_up() else ""
             self._offer.show(f"Before its first map, it must download {other}libraries.")
-        self._dock = attach(self._iface)
+        self._dock = Attachment(self._iface)
 
     def unload(self) -> None:
         for part in filter(None, (self._dock, self._offer)):

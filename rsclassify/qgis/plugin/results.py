@@ -16,7 +16,7 @@ from qgis.core import (
 
 
 class _Legend(QgsProcessingLayerPostProcessorInterface):
-    """Processing loads a result without the style that lies beside it."""
+    """Gives a result the style that lies beside it, which Processing would ignore."""
 
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
@@ -45,7 +45,7 @@ def load_with_legend(path: str, context: QgsProcessingContext) -> None:
 
 
 def refresh_replaced(maps: Iterable[str], context: QgsProcessingContext) -> None:
-    """Or the old map's legend would be taken for edits to the new one's."""
+    """Restyle the layers of overwritten maps, or their old legends would pass for edits."""
     paths = {Path(path).resolve() for path in maps}
     for layer in context.project().mapLayers().values() if paths and context.project() else ():
         if layer.providerType() == "gdal" and Path(layer.source()).resolve() in paths:
@@ -53,7 +53,7 @@ def refresh_replaced(maps: Iterable[str], context: QgsProcessingContext) -> None
 
 
 def load_table(path: str, name: str, context: QgsProcessingContext) -> None:
-    """A file's box in the dialog has no tick to open it."""
+    """Open a table when the run ends, since its box in the dialog has no tick for that."""
     if context.project():
         hint = QgsProcessingUtils.LayerHint.Vector
         details = QgsProcessingContext.LayerDetails(name, context.project(), "", hint)
@@ -70,7 +70,7 @@ def load_instead(maps: Iterable[str], promised: str, context: QgsProcessingConte
 
 
 def do_not_load(paths: Iterable[str], context: QgsProcessingContext) -> None:
-    """After a failure QGIS would complain that they are missing, or load older files."""
+    """Keep QGIS from loading these outputs: it would miss them, or load older files."""
     waiting = context.layersToLoadOnCompletion()
     if unwanted := set(paths) & set(waiting):
         context.setLayersToLoadOnCompletion({p: d for p, d in waiting.items() if p not in unwanted})

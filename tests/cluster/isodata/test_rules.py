@@ -34,7 +34,7 @@ def prepared(points, centres, **changes):
 
 
 def finished(algorithm, state):
-    return algorithm.sizes.discarding(algorithm.sample, algorithm.run(state), StopOptions())
+    return algorithm.sizes.discard_small(algorithm.sample, algorithm.run(state), StopOptions())
 
 
 def actions(state):
@@ -287,7 +287,7 @@ def test_a_narrow_group_of_any_shape_is_traded_for_splits_elsewhere():
     points = np.concatenate([rng.uniform(0, 2, 4000), rng.uniform(20, 60, 4000)])
     algorithm, state = prepared(points, [0.5, 1.5, 30, 50], merge_distance=None)
     assert algorithm.run(state) is state
-    centres = np.sort(algorithm.traded(state).rule.centres.ravel())
+    centres = np.sort(algorithm.trade(state).rule.centres.ravel())
     assert centres == pytest.approx([1, 26.7, 40, 53.3], abs=0.7)
 
 

@@ -11,7 +11,9 @@ from qgis.PyQt.QtGui import QIcon
 from .panel import Panel
 
 
-class _Attachment:
+class Attachment:
+    """The dock in QGIS's window, with its button and its menu entry."""
+
     def __init__(self, iface: Any) -> None:
         self._iface, self._panel = iface, Panel(iface)
         iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self._panel)
@@ -27,7 +29,3 @@ class _Attachment:
         self._iface.removeToolBarIcon(self._action)
         self._iface.removeDockWidget(self._panel)
         self._panel.deleteLater()
-
-
-def attach(iface: Any) -> _Attachment:
-    return _Attachment(iface)

@@ -38,7 +38,7 @@ class Ring:
 
 
 class ClickTool(gui.QgsMapTool):
-    """A drag still pans, so there is no need to change tools."""
+    """Reports clicks on the canvas. A drag still pans, so there is no need to change tools."""
 
     clicked = pyqtSignal(object)
 
@@ -70,7 +70,7 @@ def crs_of(canvas: gui.QgsMapCanvas) -> core.QgsCoordinateReferenceSystem:
 
 
 def go_to(canvas: gui.QgsMapCanvas, where: core.QgsPointXY, raster: Layer) -> None:
-    """At the user's own scale, unless that is too far out to tell one pixel from the next."""
+    """Centre the canvas on a place, and zoom in only if its pixels could not be told apart."""
     canvas.setCenter(where)
     if raster is not None and raster.width():
         pixel = moved(raster.extent(), raster.crs(), crs_of(canvas)).width() / raster.width()

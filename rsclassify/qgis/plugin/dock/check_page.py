@@ -18,7 +18,7 @@ from .tasks import Results
 _POINTS = 200
 
 
-class Checking(Page):
+class CheckPage(Page):
     noun = "Point"
     #: Whether `figures` are those of the chosen map and points.
     assessed = pyqtSignal(bool)
@@ -44,8 +44,7 @@ class Checking(Page):
         self.on_click(self.finish, self._assess)
 
     def refresh(self) -> None:
-        layers = project.project().mapLayers().values()
-        rasters = [layer for layer in layers if isinstance(layer, core.QgsRasterLayer)]
+        rasters = project.layers_of(core.QgsRasterLayer)
         self.rasters.setExceptedLayerList([layer for layer in rasters if not maps.classes(layer)])
         covers = [entry.label for entry in maps.classes(self.raster)]
         rank = {key: n for n, key in enumerate(self.familiar())}

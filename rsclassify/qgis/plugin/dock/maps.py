@@ -21,7 +21,7 @@ def classes(layer: Layer) -> list[Any]:
 
 
 def colors(layer: Layer) -> dict[str, QColor]:
-    """By cover: as the legend calls it now, and as it was named."""
+    """Each cover's colour, under its name in the legend and under the one that it was given."""
     given = _given(layer)
     return {
         cover_key(name): QColor(entry.color)
@@ -30,7 +30,7 @@ def colors(layer: Layer) -> dict[str, QColor]:
     }
 
 
-def opened(path: str, title: str) -> Layer:
+def open_map(path: str, title: str) -> Layer:
     layer = core.QgsRasterLayer(path, title, "gdal")
     if not classes(layer):
         raise Problem(f"QGIS cannot open {path} as a map; choose another folder")
@@ -39,7 +39,7 @@ def opened(path: str, title: str) -> Layer:
     return layer
 
 
-def let_go(layer: Layer) -> str:
+def free_file(layer: Layer) -> str:
     """Draw from a copy, and return the file's path: Windows cannot replace an open file."""
     path = layer.source()
     copy = core.QgsProcessingUtils.generateTempFilename(Path(path).name)
@@ -56,8 +56,8 @@ def draw_from(layer: Layer, path: str) -> None:
 
 
 def renew(layer: Layer, path: str) -> None:
-    """Class numbers change as covers come and go, so edits follow the names."""
-    fresh, given = opened(path, ""), _given(layer)
+    """Show the new map with the user's edits. They follow names, as class numbers change."""
+    fresh, given = open_map(path, ""), _given(layer)
     edits = json.loads(recall(layer, "edits") or "{}")
     for entry in classes(layer):
         if entry.value in given:

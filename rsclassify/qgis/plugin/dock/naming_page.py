@@ -17,7 +17,7 @@ from .tasks import Results
 _FIRST_SPOTS, _MORE_SPOTS = 24, 12
 
 
-class Naming(Page):
+class NamingPage(Page):
     mapped = pyqtSignal(object)
 
     noun = "Spot"
@@ -50,8 +50,7 @@ class Naming(Page):
         return project.linked(self.stepper.layer, "map")
 
     def refresh(self) -> None:
-        layers = project.project().mapLayers().values()
-        rasters = [layer for layer in layers if isinstance(layer, core.QgsRasterLayer)]
+        rasters = project.layers_of(core.QgsRasterLayer)
         # Web maps have no values to classify, and our own maps are not imagery.
         unfit = [r for r in rasters if r.providerType() != "gdal" or project.recall(r, "given")]
         self.rasters.setExceptedLayerList(unfit)
@@ -73,7 +72,7 @@ class Naming(Page):
             widget.setEnabled(free)
 
     def follow(self, kind: str, value: str) -> None:
-        """A link in a message."""
+        """Do what a link in a message offers."""
         if self.raster is None:
             return
         if kind == "more":
@@ -155,9 +154,10 @@ class Naming(Page):
     def _make_map(self) -> None:
         title, parameters = f"{self.raster.name()} map", self._parameters()
         again = self.map is not None and Path(self.map.source()).is_file()
-        path = (
-            maps.let_go(self.map) if again else str(project.new_file(self.folder(), title, ".tif"))
-        )
+        if again:
+            path = maps.free_file(self.map)
+        else:
+            path = str(project.new_file(self.folder(), title, ".tif"))
         map_id = self.map.id() if again else ""
 
         def take_back() -> None:
@@ -169,7 +169,7 @@ class Naming(Page):
             if (layer := project.project().mapLayer(map_id)) is not None:
                 maps.renew(layer, path)
             else:
-                layer = maps.opened(path, title)
+                layer = maps.open_map(path, title)
                 project.add(layer, above=self._imagery())
                 project.link(self.stepper.layer, "map", layer)
                 canvas_tools.overview(self.canvas, layer)

@@ -75,9 +75,8 @@ class Page(widgets.QWidget):
         raise NotImplementedError
 
     def linked_answers(self) -> Layer:
-        """Those of the chosen raster, which the box is made to show."""
-        layers = project.project().mapLayers().values()
-        vectors = [layer for layer in layers if isinstance(layer, core.QgsVectorLayer)]
+        """The chosen raster's layer of answers, which is also selected in the box."""
+        vectors = project.layers_of(core.QgsVectorLayer)
         unfit = [layer for layer in vectors if not points.can_hold_names(layer)]
         self.answers.setExceptedLayerList(unfit)
         layer = project.linked(self.raster, self._link)

@@ -10,9 +10,9 @@ from qgis.PyQt import QtWidgets as widgets
 from qgis.PyQt.QtCore import QTimer
 
 from . import project
-from .check_page import Checking
+from .check_page import CheckPage
 from .messages import Messages
-from .naming_page import Naming
+from .naming_page import NamingPage
 from .tasks import Runner
 
 _SCOPE = "rsclassify"
@@ -28,7 +28,7 @@ class Panel(gui.QgsDockWidget):
         self.folder = gui.QgsFileWidget()
         self.folder.setStorageMode(gui.QgsFileWidget.StorageMode.GetDirectory)
         shared = self._canvas, self.runner, self.messages, self._folder
-        self.naming, self.checking = Naming(*shared), Checking(*shared)
+        self.naming, self.checking = NamingPage(*shared), CheckPage(*shared)
         self.setWidget(self._build())
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)

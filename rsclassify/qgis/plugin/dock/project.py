@@ -41,6 +41,10 @@ def link(layer: Layer, key: str, other: Layer) -> None:
     remember(layer, key, "" if other is None else other.id())
 
 
+def layers_of(kind: type) -> list[Layer]:
+    return [layer for layer in project().mapLayers().values() if isinstance(layer, kind)]
+
+
 def layer_box(kind: str) -> gui.QgsMapLayerComboBox:
     box = gui.QgsMapLayerComboBox()
     kinds = getattr(core.Qgis, "LayerFilter", None) or core.QgsMapLayerProxyModel.Filter
@@ -51,7 +55,7 @@ def layer_box(kind: str) -> gui.QgsMapLayerComboBox:
 
 
 def add(layer: Layer, above: Sequence[Layer] = ()) -> None:
-    """Just above the highest of those layers, or else on top."""
+    """Add a layer just above the highest of `above`, or else on top."""
     root, ids = project().layerTreeRoot(), {other.id() for other in above}
     node = next((node for node in root.findLayers() if node.layerId() in ids), None)
     project().addMapLayer(layer, False)
@@ -63,7 +67,7 @@ def add(layer: Layer, above: Sequence[Layer] = ()) -> None:
 
 
 def show(layer: Layer, shown: bool | None = True) -> None:
-    """With None, the opposite of now."""
+    """Show or hide a layer, or with None, toggle it."""
     node = None if layer is None else project().layerTreeRoot().findLayer(layer.id())
     if node is None:
         return
@@ -74,7 +78,7 @@ def show(layer: Layer, shown: bool | None = True) -> None:
 
 
 def usual_folder() -> Path:
-    """Never a temporary one: answers are work, and must outlast the session."""
+    """Where files go by default. Never a temporary folder: answers must outlast QGIS."""
     documents = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)
     return Path(project().homePath() or Path(documents or Path.home(), "rsclassify"))
 

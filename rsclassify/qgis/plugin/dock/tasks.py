@@ -60,9 +60,9 @@ class Runner(widgets.QWidget):
         name: str,
         parameters: dict[str, Any],
         then: Callable[[Results], None],
-        whatever: Callable[[], None] = lambda: None,
+        always: Callable[[], None] = lambda: None,
     ) -> None:
-        """`whatever` is called at the end, and after it `then` if all went well."""
+        """Start an algorithm. At its end call `always`, and after that `then` if all went well."""
         algorithm = core.QgsApplication.processingRegistry().algorithmById(f"rsclassify:{name}")
         context, feedback = core.QgsProcessingContext(), _Feedback()
         context.setProject(project())
@@ -74,7 +74,7 @@ class Runner(widgets.QWidget):
         def finish(ok: bool, results: Results) -> None:
             self._task = None
             self.hide()
-            whatever()
+            always()
             if ok and not feedback.isCanceled():
                 self._messages.warn(feedback.warnings)
                 self._messages.guarded(lambda: then(results))()

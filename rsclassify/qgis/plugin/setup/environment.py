@@ -39,7 +39,7 @@ class PrivateEngine(Engine):
 
 
 def python() -> Path | None:
-    """Of the environment that has this plugin's libraries, if there is one."""
+    """The Python of the environment that has this plugin's libraries, if there is one."""
     for folder, record in _records().items():
         if record.get("requirements") == _requirements():
             return pythons.program_in(folder / "env")
@@ -98,17 +98,17 @@ def _install(program: Path, pip: Path, tools: Tools) -> None:
         tools.install(program, pip, [*required, "-r", PLUGIN / "requirements-optional.txt"], 90)
     except Failure as first:
         if first.cause:  # asking for less would only double the wait
-            raise tools.explained(first) from None
+            raise tools.explain(first) from None
         try:
             tools.install(program, pip, required, 90)
         except Failure as second:
-            raise tools.explained(second) from None
+            raise tools.explain(second) from None
         tools.feedback.pushWarning(f"Plots and HDF5 files may not work ({first}). The rest will.")
 
 
 @contextlib.contextmanager
 def _attempt() -> Iterator[Path]:
-    """A new folder's name. Afterwards all without a record go, also those that a crash left."""
+    """Lock the set-up and name a new folder. Afterwards, remove each folder that has no record."""
     home = _home()
     lock = QLockFile(f"{home}.lock")
     lock.setStaleLockTime(0)  # it is stale only when its QGIS has ended

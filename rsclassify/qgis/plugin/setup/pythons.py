@@ -43,9 +43,9 @@ def program_in(environment: Path) -> Path:
 
 
 def make_environment(folder: Path, tools: Tools) -> Path:
-    """Make it without pip, which Debian's Python cannot put there. Return a pip that it can run."""
+    """Make an environment, and return a pip that it can run: Debian cannot put one in it."""
     wanted, others = _versions_of(tools.wheels), []
-    for python in filter(None, (_probed(program, tools) for program in candidates())):
+    for python in filter(None, (_probe(program, tools) for program in candidates())):
         if python.minor >= OLDEST and python.minor in (wanted or [python.minor]):
             try:
                 tools.run([python.program, "-m", "venv", "--clear", "--without-pip", folder])
@@ -62,11 +62,11 @@ def make_environment(folder: Path, tools: Tools) -> Path:
             f"the wheels in {tools.wheels} need Python {needed}, and this machine has {here}; "
             f"install that Python, or fetch wheels for one that is here, from 3.{OLDEST} on"
         )
-    return _pip(_fetched(folder, others, tools), tools)
+    return _pip(_fetch_python(folder, others, tools), tools)
 
 
 def candidates() -> Iterator[Path]:
-    """QGIS's own come first. On Windows and macOS, `sys.executable` is QGIS itself."""
+    """Pythons to try, QGIS's own first. On Windows and macOS, `sys.executable` is QGIS itself."""
     own = f"python3.{sys.version_info[1]}"
     homes = [Path(sys.base_prefix), Path(sys.executable).parent]
     places = [(name, str(f)) for h in homes for f in (h / "bin", h) for name in (own, "python")]
@@ -81,7 +81,7 @@ def candidates() -> Iterator[Path]:
     return map(Path, dict.fromkeys(filter(None, found)))
 
 
-def _probed(program: Path, tools: Tools) -> Python | None:
+def _probe(program: Path, tools: Tools) -> Python | None:
     try:
         return Python(program, *json.loads(tools.run([program, "-c", _PROBE])[-1]))
     except (Failure, ValueError, IndexError):
@@ -89,7 +89,7 @@ def _probed(program: Path, tools: Tools) -> Python | None:
 
 
 def _versions_of(wheels: Path | None) -> list[int]:
-    """numba's wheels are each for one version of Python."""
+    """The minor versions of Python that a folder of wheels suits, as numba's wheels tell."""
     names = " ".join(wheel.name for wheel in wheels.glob("numba-*.whl")) if wheels else ""
     return sorted({int(minor) for minor in re.findall(r"-cp3(\d+)-", names)})
 
@@ -97,16 +97,16 @@ def _versions_of(wheels: Path | None) -> list[int]:
 def _pip(python: Python, tools: Tools) -> Path:
     folders = filter(None, (tools.wheels, PLUGIN))
     spare = [str(wheel / "pip") for folder in folders for wheel in folder.glob("pip-*.whl")]
-    for pip in (*python.pips, *spare):
-        return Path(pip)
+    if pips := [*python.pips, *spare]:
+        return Path(pips[0])
     raise QgsProcessingException(
         f"{python.program} has no pip; install the system's python3-pip, "
         "or give a folder of wheels that includes pip"
     )
 
 
-def _fetched(folder: Path, older: list[Python], tools: Tools) -> Python:
-    """uv is one program, so a Python that is too old for the engine can still fetch it."""
+def _fetch_python(folder: Path, older: list[Python], tools: Tools) -> Python:
+    """Fetch a Python with uv. Even a Python that is too old for the engine can install uv."""
     tools.feedback.setProgressText(f"Fetching Python {_FETCHED}")
     remedy = f"install Python 3.{OLDEST} or newer, and set up again"
     uv = shutil.which("uv")
@@ -115,7 +115,7 @@ def _fetched(folder: Path, older: list[Python], tools: Tools) -> Python:
         try:
             tools.install(older[0].program, _pip(older[0], tools), ["--target", target, "uv"], 10)
         except Failure as failure:
-            raise tools.explained(failure) from None
+            raise tools.explain(failure) from None
         uv = shutil.which("uv", path=str(target / "bin"))
         uv = uv or shutil.which("uv", path=str(target / "Scripts"))
     if not uv:
@@ -132,6 +132,6 @@ def _fetched(folder: Path, older: list[Python], tools: Tools) -> Python:
         )
     except Failure as failure:
         raise QgsProcessingException(f"uv could not fetch Python ({failure}); {remedy}") from None
-    if python := _probed(program_in(folder), tools):
+    if python := _probe(program_in(folder), tools):
         return python
     raise QgsProcessingException(f"the Python that uv fetched does not run; {remedy}")

@@ -85,7 +85,7 @@ class Tools:
         self.run([python, pip, "install", *manner, *source, *what], hear=hear)
         self.feedback.setProgress(until)
 
-    def explained(self, failure: Failure) -> QgsProcessingException:
+    def explain(self, failure: Failure) -> QgsProcessingException:
         """Why pip failed, and what to do."""
         if "No space left" in failure.said:
             why = "the disk is full; free about 1 GB for the QGIS profile"
