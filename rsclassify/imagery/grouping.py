@@ -15,7 +15,7 @@ from rsclassify.imagery.bands import INDICES, band_token, role_of_name
 from rsclassify.imagery.dates.acquisition_dates import dates_of_addresses, without_date
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.footprints import group_by_ground
-from rsclassify.imagery.products.file_names import part_of
+from rsclassify.imagery.products.file_names import parse_file_name
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import listing, warn
 
@@ -32,7 +32,7 @@ class _File:
     def __init__(self, place: int, inventory: Inventory, time: datetime | None) -> None:
         self.place, self.inventory, self.time = place, inventory, time
         self.label = label_of(inventory.address)
-        band, part = inventory.channels[0].band, part_of(f"{inventory.name}.tif")
+        band, part = inventory.channels[0].band, parse_file_name(f"{inventory.name}.tif")
         self.description = band.name if band.named else None
         *folders, _ = re.split(r"[\\/]", without_secrets(inventory.address))
         self.words = _words(*folders, inventory.name, self.description or "")

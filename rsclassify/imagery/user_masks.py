@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from rasterio.windows import Window
 
-from rsclassify.errors import InputError
+from rsclassify.errors import InputError, NoOverlapError
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.files import alignment
 from rsclassify.imagery.files.file_inventory import channels_of, file_inventory
@@ -18,7 +18,7 @@ from rsclassify.imagery.files.inventory import Channel, Flag, Quality
 from rsclassify.imagery.files.masks import Mask, RasterMask, quality_masks
 from rsclassify.imagery.inputs import lone_source
 from rsclassify.imagery.probing import scattered
-from rsclassify.imagery.products.quality import codes_in, decoded, layer_name
+from rsclassify.imagery.products.quality import codes_in, decode_layer, layer_name
 from rsclassify.imagery.validity import FILL
 from rsclassify.options.reading import InputOptions
 from rsclassify.support.addresses import stem_of
@@ -39,13 +39,18 @@ _GOOD = re.compile(
 _SEARCHED, _JUDGED = 256, 36
 
 
-def user_masks(options: InputOptions) -> list["UserMask"]:
+def given_masks(options: InputOptions) -> dict[str, Any]:
+    """What was given to --mask and to --exclude, by flag."""
     given = {"--mask": options.mask, "--exclude": options.exclude}
-    return [UserMask(flag, item, options) for flag, item in given.items() if item is not None]
+    return {flag: item for flag, item in given.items() if item is not None}
+
+
+def user_masks(options: InputOptions) -> list["UserMask"]:
+    return [UserMask(flag, item, options) for flag, item in given_masks(options).items()]
 
 
 def check_together(masks: Sequence["UserMask"]) -> None:
-    """For the masks of several dates, of which a clear one rightly masks nothing."""
+    """Check the masks of several dates, of which a clear one rightly masks nothing."""
     for mask in masks:
         mask.check(may_be_idle=mask is not masks[0] or any(m._may_exclude for m in masks))
 
@@ -65,11 +70,12 @@ class UserMask:
             raise InputError(f"{flag} takes a raster; {remedy}")
         self.source = lone_source(item, flag)
         self._title, self._stem = f"{flag} {self.source.label}", stem_of(self.source.address)
+        self._details: dict[str, Any] = {"option": flag, "file": self.source.label}
         with self.source.open() as src:
             count = src.count
         channels = channels_of(self.source) if count else file_inventory(self.source).channels
         self._layer = _layer_of(channels, self._stem)
-        self._quality = self._decoded(channels) if self._layer and not self._values else []
+        self._quality = self._decode(channels) if self._layer and not self._values else []
         self._channel = None if self._quality else self._lone_band(channels)
         self._overlaps = self._may_exclude = self._judged = self._warned = False
 
@@ -83,7 +89,7 @@ class UserMask:
         if self._channel is None:
             origin = f" in {self.source.label} ({self._flag})"
             return quality_masks(self._quality, grid, self._keep_clouds, origin, self._keeps)
-        self._look(self._plain(part), part, channels)
+        self._judge(self._plain(part), part, channels)
         state = (
             f"is {listing(f'{v:.10g}' for v in self._values)}" if self._values else "is not zero"
         )
@@ -95,12 +101,12 @@ class UserMask:
         return [self._plain(grid)], [note]
 
     def check(self, may_be_idle: bool = False) -> None:
-        """Once it has been laid on every scene."""
+        """Refuse or warn of a mask that does nothing, once it has been laid on every scene."""
         if not self._overlaps:
             message = f"{self._title} does not overlap the imagery; check its CRS"
             if self._keeps:
-                raise InputError(message)
-            warn(message)
+                raise NoOverlapError(message)
+            warn("mask_outside_imagery", message, **self._details)
         elif self._channel and not (self._may_exclude or self._warned or may_be_idle):
             if self._values:
                 cause = "all its values there are in --mask-values; list only those to keep"
@@ -108,20 +114,20 @@ class UserMask:
                 cause = "it is nowhere zero; if it holds codes, list those to keep in --mask-values"
             else:
                 cause = "it is zero or nodata all over the imagery; check that it is the right file"
-            warn(f"{self._title} masks nothing, since {cause}")
+            warn("idle_mask", f"{self._title} masks nothing, since {cause}", **self._details)
 
     def _plain(self, grid: Grid) -> RasterMask:
         assert self._channel is not None
         return RasterMask(self._channel, grid, self._keeps, self._values)
 
-    def _decoded(self, channels: list[Channel]) -> list[Quality]:
-        """Empty if the raster only has the name of a quality layer."""
+    def _decode(self, channels: list[Channel]) -> list[Quality]:
+        """The quality layers in the raster; none if it only has the name of one."""
         assert self._layer is not None
         own = [c for c in channels if layer_name(c.band.name) == self._layer]
         if self._layer in ("UDM2", "MSK_CLASSI"):
             bands = 8 if self._layer == "UDM2" else 3
             fits = len(channels) == bands or (bool(own) and self._layer == "MSK_CLASSI")
-            return decoded(self._layer, channels, self._stem) if fits else []
+            return decode_layer(self._layer, channels, self._stem) if fits else []
         channel = (own or channels)[0]
         if not (own or len(channels) == 1) or channel.dtype.kind == "c":
             return []
@@ -133,7 +139,7 @@ class UserMask:
         fill = tuple(Flag(FILL, 0xFFFF, int(value) & 0xFFFF) for value in tagged)
         return [
             replace(quality, flags=quality.flags + fill)
-            for quality in decoded(self._layer, channels, self._stem)
+            for quality in decode_layer(self._layer, channels, self._stem)
         ]
 
     def _lone_band(self, channels: list[Channel]) -> Channel:
@@ -146,7 +152,8 @@ class UserMask:
             )
         return found[0]
 
-    def _look(self, mask: RasterMask, grid: Grid, channels: Sequence[Channel]) -> None:
+    def _judge(self, mask: RasterMask, grid: Grid, channels: Sequence[Channel]) -> None:
+        """Find whether the mask leaves anything out, and warn if it seems inverted."""
         if any(peer._judged for peer in self._peers):
             return
         if not self._may_exclude:
@@ -159,15 +166,19 @@ class UserMask:
         if self._peers and (kept is None or left is None):  # a date may be all cloud
             return
         self._judged = True
-        if doubt := self._doubt(share, kept, left):
+        if doubt := self._why_inverted(share, kept, left):
             self._warned = True
             other, where = ("--exclude", "not zero") if self._keeps else ("--mask", "zero")
             warn(
+                "inverted_mask",
                 f"{self._title} looks inverted: it keeps the pixels where it is {where}, and "
-                f"{doubt}; to leave those out, give it to {other} instead"
+                f"{doubt}; to leave those out, give it to {other} instead",
+                **self._details,
             )
 
-    def _doubt(self, share: float, kept: np.ndarray | None, left: np.ndarray | None) -> str | None:
+    def _why_inverted(
+        self, share: float, kept: np.ndarray | None, left: np.ndarray | None
+    ) -> str | None:
         assert self._channel is not None
         name = f"{self._stem} {self._channel.band.name}"
         brighter = darker = False

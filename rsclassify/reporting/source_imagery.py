@@ -109,9 +109,9 @@ def _admit(inputs: Sequence[str], options: Mapping[str, Any], guard: Guard) -> N
             check_name(str(address))
     for mask in masks:
         for address in expand(mask):
-            guard.raster(address, depth=1)
+            guard.admit_raster(address, depth=1)
     if isinstance(options["aoi"], str):
-        guard.vector(options["aoi"])
+        guard.admit_vector(options["aoi"])
 
 
 def _is_series(options: Mapping[str, Any], parts: Parts | None) -> bool:

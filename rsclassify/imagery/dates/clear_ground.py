@@ -22,8 +22,8 @@ def is_lazy(scenes: Sequence[Scene]) -> bool:
     return any(isinstance(scene, ArrayScene) and scene.is_lazy for scene in scenes)
 
 
-class Census:
-    """Counts over the whole of a small scene, or over a few windows of a large one."""
+class ClearCounts:
+    """On how many dates pixels are clear: in a small scene, or a few windows of a large one."""
 
     def __init__(self, sources: Sequence[Scene], times: Sequence[float]) -> None:
         """Sources that share a time are one date."""
@@ -38,10 +38,10 @@ class Census:
                 clear[slots[number]] |= valid
                 self._seen[number] |= valid.any()
             self.pixels += np.bincount(clear.sum(axis=0).ravel(), minlength=len(self.pixels))
-        self.about = "about " * int(self.pixels.sum() < np.prod(sources[0].grid.shape))
+        self.about = "about " if self.pixels.sum() < np.prod(sources[0].grid.shape) else ""
 
     def ever_clear(self) -> list[bool]:
-        """Reads on until each source has shown a clear pixel, or has none."""
+        """Whether each source has a clear pixel anywhere. It reads on until that is known."""
         for window in self._rest:
             if not (unseen := np.flatnonzero(~self._seen)).size:
                 break
@@ -51,25 +51,27 @@ class Census:
 
     def gaps(self, dates: int, least: int) -> float | None:
         """The share of so many dates that is missing, in pixels that are clear often enough."""
-        kept = self.pixels * (np.arange(len(self.pixels)) >= least)
+        kept = np.where(np.arange(len(self.pixels)) >= least, self.pixels, 0)
         return 1 - kept @ np.arange(len(kept)) / (dates * kept.sum()) if kept.any() else None
 
 
 def has_gaps(stack: Scene) -> bool:
     """Whether so much of a stack is invalid that its dates are worth a look."""
-    pixels = Census([stack], [0]).pixels
+    pixels = ClearCounts([stack], [0]).pixels
     return bool(pixels[0] > _MUCH * pixels.sum())
 
 
 def warn_of_gaps(dates: Sequence[Scene], times: Sequence[float]) -> None:
-    """For dates that are stacked as plain bands."""
-    census = Census(dates, times)
+    """Warn if dates that are stacked as plain bands are seldom all clear together."""
+    census = ClearCounts(dates, times)
     ground, whole = census.pixels[1:].sum(), census.pixels[-1]
     if whole < (1 - _MUCH) * ground:
         share = census.about + percent(whole / ground)
         warn(
+            "gaps_in_stacked_dates",
             f"a pixel must be clear on all {count_of(len(census.pixels) - 1, 'date')}, and "
-            f"{share} of the ground is; to map the rest, add --dates fill or --dates median"
+            f"{share} of the ground is; to map the rest, add --dates fill or --dates median",
+            clear_share=float(whole / ground),
         )
 
 

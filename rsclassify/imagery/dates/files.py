@@ -27,7 +27,7 @@ from rsclassify.imagery.inputs import input_inventory
 from rsclassify.imagery.mosaic import check_units, cut_to, mosaic, union_grid
 from rsclassify.imagery.scene import Scene
 from rsclassify.imagery.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
-from rsclassify.imagery.user_masks import UserMask, check_together
+from rsclassify.imagery.user_masks import UserMask, check_together, given_masks
 from rsclassify.options.reading import InputOptions
 from rsclassify.support.addresses import expand, label_of
 from rsclassify.support.gdal_cache import gdal_cache
@@ -145,8 +145,7 @@ def _warn_of_idle_masks(dropped: set[Path], dates: Iterable[Scene]) -> None:
 
 
 def _mask_files(options: InputOptions) -> dict[str, list[str]]:
-    given = {"--mask": options.mask, "--exclude": options.exclude}
-    return {flag: expand(item) for flag, item in given.items() if item is not None}
+    return {flag: expand(item) for flag, item in given_masks(options).items()}
 
 
 def _masks(

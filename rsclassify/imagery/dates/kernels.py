@@ -39,7 +39,7 @@ def _blend(early: Array, late: Array, span: float, elapsed: float, target: Array
 def interpolate(
     values: Array, clear: Array, times: Array, targets: Array, spare: Array, result: Array
 ) -> None:
-    """`result` is (targets, bands, pixels). `spare` is (2, stretch) integers."""
+    """Fill `result` (targets, bands, pixels) along time. `spare` is (2, stretch) integers."""
     dates, bands, pixels = values.shape
     for start in range(0, pixels, spare.shape[1]):
         size, passed = min(spare.shape[1], pixels - start), 0
@@ -49,7 +49,7 @@ def interpolate(
                 passed += 1
             exact = passed > 0 and times[passed - 1] == targets[t]
             _nearest_clear(clear, start, range(passed - 1, -1, -1), before)
-            _nearest_clear(clear, start, range(passed - exact, dates, 1), after)
+            _nearest_clear(clear, start, range(passed - 1 if exact else passed, dates, 1), after)
             n = 0
             while n < size:  # clouds are wide, so runs of pixels draw on the same two dates
                 early, late, left = before[n], after[n], start + n
@@ -67,7 +67,7 @@ def interpolate(
 
 
 @kernel
-def rank(
+def percentiles(
     values: Array,
     clear: Array,
     counts: Array,
@@ -76,7 +76,7 @@ def rank(
     spare: Array,
     result: Array,
 ) -> None:
-    """`result` is (shares, bands, pixels). `spare` is (dates, stretch), of the result's type."""
+    """Fill `result` (shares, bands, pixels) with percentiles. `spare` is (dates, stretch)."""
     dates, bands, pixels = values.shape
     for start in range(0, pixels, spare.shape[1]):
         size = min(spare.shape[1], pixels - start)

@@ -10,7 +10,7 @@ from rsclassify.errors import InputError, ModelError, OptionError
 from rsclassify.imagery import band_matching
 from rsclassify.imagery.block_cache import SeriesBlocks
 from rsclassify.imagery.cubes.arrays import ArrayScene
-from rsclassify.imagery.dates.clear_ground import Census, is_lazy
+from rsclassify.imagery.dates.clear_ground import ClearCounts, is_lazy
 from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.dates.treatment import Treatment
 from rsclassify.imagery.derived.scene import DerivedScene, derived_array
@@ -70,7 +70,7 @@ class Request:
         paths = [path for source in sources for path in source.paths]
         # Of a lazy array, nothing is computed unless the bands depend on it.
         if not is_lazy(sources) or (self.treatment == "fill" and not self.model):
-            census = Census(sources, times)
+            census = ClearCounts(sources, times)
             if not any(clear := census.ever_clear()):
                 raise InputError(f"no date has a clear pixel; {sources[0].why_empty()}")
             for source in (s for s, kept in zip(sources, clear, strict=True) if not kept):
@@ -85,7 +85,7 @@ class Request:
         gaps = census.gaps(len(targets), self.least) if census else None
         notes.append(_summary(series, census.about if census else "", gaps))
         if self.model and self.treatment == "fill":
-            times, targets, note = timeline.matched(self.model, times)
+            times, targets, note = timeline.match_model(self.model, times)
             notes += filter(None, [note])
         step = Treatment(series, sources, times, targets, notes)
         self._check_bands(step)
@@ -140,10 +140,10 @@ class SeriesScene(DerivedScene):
     @property
     def packing(self) -> Packing | None:
         step = self._treatment
-        return Packing(self._read_packed, step.unpacked) if step.packs else None
+        return Packing(self._read_packed, step.unpack) if step.packs else None
 
     def _read_packed(self, window: Window) -> MaskedValues:
-        return self._treatment.packed(*self._blocks.read(window))
+        return self._treatment.pack(*self._blocks.read(window))
 
     def close(self) -> None:
         self._blocks.clear()

@@ -23,8 +23,10 @@ class Timeline:
         if any(dates) and not self.dated:
             lacking = [label for label, d in zip(labels, dates, strict=True) if not d]
             warn(
+                "undated_inputs",
                 f"no date is found for {listing(lacking, 4)}, so all inputs are taken as evenly "
-                "spaced dates in the order given; put a date such as 2024-06-15 in each name"
+                "spaced dates in the order given; put a date such as 2024-06-15 in each name",
+                inputs=lacking,
             )
 
     def label(self, time: int) -> str:
@@ -38,7 +40,7 @@ class Timeline:
         labels = (label if n == 1 else f"{label} ({n} granules)" for label, n in counts)
         return f"{count_of(len(days), 'date')}: {listing(labels, 400)}"
 
-    def matched(self, model: Series, clear: Sequence[int]) -> tuple[list[int], list[int], str]:
+    def match_model(self, model: Series, clear: Sequence[int]) -> tuple[list[int], list[int], str]:
         """Times for the `clear` days and for the model's dates, on one scale; and any note."""
         given = sorted(set(self.times))
         if model.dates[0].startswith("t"):
@@ -62,7 +64,7 @@ class Timeline:
         reach[[0, -1]] = _REACH
         choices = []
         for years in range(first - 1, last + 2):
-            targets = [_moved(day, years) for day in own]
+            targets = [_years_later(day, years) for day in own]
             away = np.abs(np.subtract.outer(targets, clear)).min(axis=1)
             far = [model.dates[n] for n in np.flatnonzero(away > reach)]
             choices.append((len(far), years != 0, away.sum(), years, targets, far))
@@ -75,10 +77,11 @@ class Timeline:
             )
         if far:
             years, targets = 0, [day.toordinal() for day in own]
-        moved = f", {count_of(abs(years), 'year')} {'later' if years > 0 else 'earlier'}"
-        note = f"Interpolated to the model's dates, {span}{moved * bool(years)}"
-        return list(clear), targets, note * (targets != list(clear) or years != 0)
+        note = f"Interpolated to the model's dates, {span}"
+        if years:
+            note += f", {count_of(abs(years), 'year')} {'later' if years > 0 else 'earlier'}"
+        return list(clear), targets, note if years or targets != list(clear) else ""
 
 
-def _moved(day: date, years: int) -> int:
+def _years_later(day: date, years: int) -> int:
     return date(day.year + years, day.month, 1).toordinal() + day.day - 1

@@ -45,7 +45,7 @@ class Treatment:
         shape = sources[0][0].shape[1:]
         values = np.empty((len(self._times), len(sources[0][0]), *shape), self._stored)
         clear = self._stack(sources, values)
-        result = self._treated(values.reshape(*values.shape[:2], -1), clear.reshape(len(clear), -1))
+        result = self._treat(values.reshape(*values.shape[:2], -1), clear.reshape(len(clear), -1))
         return result.reshape(len(self.bands), *shape), self._valid(clear)
 
     @property
@@ -54,7 +54,7 @@ class Treatment:
         packed = (self._rows + len(self._times) / 8) * self._stored.itemsize
         return self._stored.kind in "iu" and packed < 0.7 * len(self.bands) * self.dtype.itemsize
 
-    def packed(self, *sources: MaskedValues) -> MaskedValues:
+    def pack(self, *sources: MaskedValues) -> MaskedValues:
         """Every band of every date, then bands whose bits say which of eight dates are clear."""
         shape, dates = sources[0][0].shape[1:], len(self._times)
         packed = np.empty((self._rows + math.ceil(dates / 8), *shape), self._stored)
@@ -64,18 +64,18 @@ class Treatment:
             flags[:] = (eight * _BITS[: len(eight), None, None]).sum(axis=0, dtype=np.uint8)
         return packed, self._valid(clear)
 
-    def unpacked(self, packed: np.ndarray) -> np.ndarray:
+    def unpack(self, packed: np.ndarray) -> np.ndarray:
         """The result for some pixels of `packed`. Both are (bands, pixels)."""
         dates, pixels = np.arange(len(self._times)), packed.shape[1]
         clear = packed[self._rows :].astype(np.uint8)[dates // 8] & _BITS[dates % 8, None] > 0
         values = packed[: self._rows].reshape(len(dates), self._rows // len(dates), pixels)
-        return self._treated(np.ascontiguousarray(values), clear)
+        return self._treat(np.ascontiguousarray(values), clear)
 
     def _valid(self, clear: np.ndarray) -> np.ndarray | None:
         valid = clear.sum(axis=0, dtype=np.int32) >= self._series.min_dates
         return None if valid.all() else valid
 
-    def _treated(self, values: np.ndarray, clear: np.ndarray) -> np.ndarray:
+    def _treat(self, values: np.ndarray, clear: np.ndarray) -> np.ndarray:
         from rsclassify.imagery.dates import kernels
 
         dates, bands, pixels = values.shape
@@ -87,7 +87,9 @@ class Treatment:
             counts = clear.sum(axis=0, dtype=np.int32)
             shares = np.array(self._series.percentiles) / 100
             rows = np.empty((dates, _STRETCH + 16), self.dtype)  # off the cache's own stride
-            kernels.rank(values, clear, counts, _network(dates), shares, rows, result)
+            kernels.percentiles(
+                values, clear, counts, _sorting_network(dates), shares, rows, result
+            )
         return result.reshape(len(self.bands), pixels)
 
     def _stack(self, sources: Sequence[MaskedValues], values: np.ndarray) -> np.ndarray:
@@ -127,7 +129,7 @@ def _bands(series: Series, bands: Sequence[Band]) -> tuple[Band, ...]:
 
 
 @lru_cache(maxsize=8)
-def _network(size: int) -> np.ndarray:
+def _sorting_network(size: int) -> np.ndarray:
     """The pairs to put in order, one after another, to sort anything: Batcher's odd-even merge."""
     powers = [1 << n for n in range((size - 1).bit_length())]
     pairs = [

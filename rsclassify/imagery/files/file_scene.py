@@ -16,11 +16,24 @@ from rsclassify.imagery.files.inventory import Channel
 from rsclassify.imagery.files.masks import Mask
 from rsclassify.imagery.files.raster_file import RasterFile
 from rsclassify.imagery.files.readers import BandReader, GridReader
-from rsclassify.imagery.validity import FILL, REASONS, WEATHER, Fill, MaskedValues, both, unfilled
+from rsclassify.imagery.validity import (
+    EXCLUDED,
+    FILL,
+    MASKED,
+    OUTSIDE,
+    REASONS,
+    WEATHER,
+    Fill,
+    MaskedValues,
+    both,
+    unfilled,
+)
 from rsclassify.support.messages import listing, percent
 
 #: Shares of masked pixels are counted on at most this many windows each way, of this size.
-CENSUS_WINDOWS, CENSUS_SIZE = 6, 512
+_WINDOWS, _SIDE = 6, 512
+#: The option behind each reason that has one.
+_OPTIONS = {OUTSIDE: "--aoi", MASKED: "--mask", EXCLUDED: "--exclude"}
 
 
 class FileScene:
@@ -122,7 +135,7 @@ class FileScene:
         return values, both(valid, unfilled(shared))
 
     def _exclusions(self) -> str:
-        windows = [self._on_whole_grid(window) for window in _census_windows(self.grid)]
+        windows = [self._on_whole_grid(window) for window in _sample_windows(self.grid)]
         counts = sum(map(self._count_exclusions, windows), Counter[str]())
         total = sum(window.width * window.height for window in windows)
         about = "about " if total < self.grid.width * self.grid.height else ""
@@ -144,7 +157,7 @@ class FileScene:
     def _remedy(self, counts: Counter[str], windows: list[Window]) -> str:
         if any(counts[reason] for reason in WEATHER):
             return "use a clearer scene, or add --keep-clouds to classify the clouds too"
-        if options := [reason.split()[-1] for reason in counts if "--" in reason]:
+        if options := [_OPTIONS[reason] for reason in counts if reason in _OPTIONS]:
             return f"check {' and '.join(options)}"
         empty = [c.band.name for c in self._channels if self._is_empty(c, windows)]
         if 0 < len(empty) < len(self.bands):
@@ -178,13 +191,13 @@ def _readers(
     return readers, shared
 
 
-def _census_windows(grid: Grid) -> list[Window]:
+def _sample_windows(grid: Grid) -> list[Window]:
     """The whole of a small grid; windows spread evenly over a large one."""
 
     def spans(size: int) -> list[tuple[int, int]]:
-        if size <= CENSUS_WINDOWS * CENSUS_SIZE:
-            return [(at, min(at + CENSUS_SIZE, size)) for at in range(0, size, CENSUS_SIZE)]
-        middles = (size * (2 * n + 1) // (2 * CENSUS_WINDOWS) for n in range(CENSUS_WINDOWS))
-        return [(at - CENSUS_SIZE // 2, at + CENSUS_SIZE // 2) for at in middles]
+        if size <= _WINDOWS * _SIDE:
+            return [(at, min(at + _SIDE, size)) for at in range(0, size, _SIDE)]
+        middles = (size * (2 * n + 1) // (2 * _WINDOWS) for n in range(_WINDOWS))
+        return [(at - _SIDE // 2, at + _SIDE // 2) for at in middles]
 
     return [Window.from_slices(r, c) for r in spans(grid.height) for c in spans(grid.width)]

@@ -16,7 +16,7 @@ import rasterio
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
-from rsclassify.support.process import ignoring
+from rsclassify.support.process import after_fork, ignoring
 
 T = TypeVar("T")
 GDAL_OPTIONS = {
@@ -79,12 +79,6 @@ class Pool:
         for entry in idle:
             entry.dataset.close()
 
-    def open_quietly(self, address: str, drivers: tuple[str, ...] | None = None) -> Any:
-        with ignoring(NotGeoreferencedWarning):
-            if drivers:  # rasterio.open takes only one
-                return DatasetReader(address, driver=list(drivers))
-            return rasterio.open(address)
-
     def _take(self, key: str) -> Any:
         with self._lock:
             for position in reversed(range(len(self._idle))):
@@ -107,14 +101,22 @@ class Pool:
         return len(self._idle) > _capacity() or sum(i.nbytes for i in self._idle) > IDLE_BYTES
 
 
+def open_quietly(address: str, drivers: tuple[str, ...] | None = None) -> Any:
+    """Open a dataset outside the pool, with no warning if it lacks georeferencing."""
+    with ignoring(NotGeoreferencedWarning):
+        if drivers:  # rasterio.open takes only one
+            return DatasetReader(address, driver=list(drivers))
+        return rasterio.open(address)
+
+
 def users_settings() -> dict[str, Any]:
-    """Those of a `rasterio.Env` around the call, which our other threads may not see."""
+    """The settings of a `rasterio.Env` around the call, which our other threads may not see."""
     given = rasterio.env.getenv() if rasterio.env.hasenv() else {}
     return {name: value for name, value in given.items() if name.startswith(_FOR_READING)}
 
 
 def gdal_settings(given: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """Ours, except where the user has their own: in the environment, in GDAL, or `given`."""
+    """GDAL's settings for reading: ours, unless the environment, GDAL or `given` has others."""
     names = (*GDAL_OPTIONS, "GDAL_DISABLE_READDIR_ON_OPEN")
     found = {name: rasterio.env.get_gdal_config(name, normalize=False) for name in names}
     own = {name: os.environ.get(name) if value is None else value for name, value in found.items()}
@@ -122,13 +124,13 @@ def gdal_settings(given: Mapping[str, Any] | None = None) -> dict[str, Any]:
 
 
 def gdal_environment(given: Mapping[str, Any] | None = None) -> rasterio.Env:
-    """It also sends GDAL's chatter to `logging`."""
+    """A context with `gdal_settings` in force. It also sends GDAL's chatter to `logging`."""
     settings = gdal_settings(given)
     # Leaving it would otherwise turn a variable of the environment into a lasting setting.
     return rasterio.Env(**{k: v for k, v in settings.items() if os.environ.get(k) != v})
 
 
-def aside(work: Callable[[], T], settings: Mapping[str, Any]) -> T:
+def call_with_settings(work: Callable[[], T], settings: Mapping[str, Any]) -> T:
     """Run with settings that no other thread sees. Those of the main thread would hold for all."""
     outcome: Future[T] = Future()
 
@@ -166,6 +168,5 @@ def _capacity() -> int:
 POOL = Pool()
 # rasterio 1.5 prints errors for datasets that are still open when the interpreter winds down.
 atexit.register(POOL.close_all)
-if sys.platform != "win32":
-    # A forked child shares its parent's file positions, so it must open its own datasets.
-    os.register_at_fork(after_in_child=POOL.reset)
+# A forked child shares its parent's file positions, so it must open its own datasets.
+after_fork(POOL.reset)

@@ -19,10 +19,16 @@ from rsclassify.imagery.files.formats import retrying
 from rsclassify.imagery.files.formats.layouts import UNFLIPPED, layout_of
 from rsclassify.imagery.files.formats.modis import refuse_hdf4
 from rsclassify.imagery.files.formats.remote import CachedDataset, forget_blocks
-from rsclassify.imagery.files.formats.turned_cube import Layout, View
+from rsclassify.imagery.files.formats.turned_cube import Layout, TurnedCube
 from rsclassify.imagery.files.formats.untrusted import check_name, current_guard
 from rsclassify.imagery.files.formats.variables import DRIVERS
-from rsclassify.imagery.files.handles import POOL, aside, gdal_environment, users_settings
+from rsclassify.imagery.files.handles import (
+    POOL,
+    call_with_settings,
+    gdal_environment,
+    open_quietly,
+    users_settings,
+)
 from rsclassify.imagery.files.truncation import check_complete
 from rsclassify.support.addresses import (
     check_encoding,
@@ -47,7 +53,7 @@ class RasterFile:
     def __init__(self, address: str, borrowed: Any = None) -> None:
         self._begin(address, borrowed)
         if self.is_remote:
-            with self._explained():
+            with self._explaining_errors():
                 self._gdal_name = retrying.cheapest_name(address, self._settings)
         self._examine()
 
@@ -98,16 +104,16 @@ class RasterFile:
         """The dataset, for this thread alone. GDAL's failures become InputError."""
         with ExitStack() as stack:
             stack.enter_context(gdal_environment(self._settings))
-            with self._explained():
+            with self._explaining_errors():
                 dataset = stack.enter_context(self._lend())
-            stack.enter_context(self._explained(opened=True))
+            stack.enter_context(self._explaining_errors(opened=True))
             if self.layout:
-                yield View(dataset, self.layout)
+                yield TurnedCube(dataset, self.layout)
             else:
                 yield CachedDataset(dataset, self._key) if self.is_remote else dataset
 
     @contextmanager
-    def _explained(self, opened: bool = False) -> Iterator[None]:
+    def _explaining_errors(self, opened: bool = False) -> Iterator[None]:
         try:
             yield
         except UnicodeDecodeError as error:
@@ -153,31 +159,29 @@ class RasterFile:
                 yield self._borrowed
             return
         settings = self._settings | (UNFLIPPED if self.layout else {})
-        with POOL.lend(self._key, lambda: self._opened(settings)) as dataset:
-            patient = retrying.Patient(dataset, self._gdal_name, settings)
-            yield patient if self._servers else dataset
-            if patient.spoilt:
+        with POOL.lend(self._key, lambda: self._open_anew(settings)) as dataset:
+            retried = retrying.RetryingDataset(dataset, self._gdal_name, settings)
+            yield retried if self._servers else dataset
+            if retried.spoilt:
                 dataset.close()
 
-    def _opened(self, settings: dict[str, Any]) -> Any:
+    def _open_anew(self, settings: dict[str, Any]) -> Any:
         name = self._gdal_name
         if self._guard:
             return self._guard.open(name, **settings)
         if self._servers:
             return retrying.open_remote(name, settings)
         if self.layout:
-            return aside(lambda: POOL.open_quietly(name), settings)
-        return POOL.open_quietly(name) if self._may_warn else rasterio.open(name)
+            return call_with_settings(lambda: open_quietly(name), settings)
+        return open_quietly(name) if self._may_warn else rasterio.open(name)
 
     def _reason(self, error: BaseException) -> str:
-        """GDAL's first complaint, on one line; rasterio's own only points to it."""
-        while error.__cause__ is not None:
-            error = error.__cause__
-        text = str(error).replace(self._gdal_name, self.label).replace(self.address, self.label)
+        """GDAL's first complaint, on one line and with no address in it."""
+        text = retrying.first_complaint(error)
+        text = text.replace(self._gdal_name, self.label).replace(self.address, self.label)
         if self._servers:  # GDAL may quote only the end of the address, or respell it
             text = re.sub(r"[^\s'`\"]*(\?|%3F|%2F|://)[^\s'`\",]*", lambda _: self.label, text)
-        text = re.sub(r" It could have been recognized.*", "", " ".join(text.split()))
-        return text.rstrip(".")
+        return " ".join(text.split()).rstrip(".")
 
 
 def _files_behind(src: Any, seen: set[Path]) -> Iterator[Path]:
@@ -193,5 +197,5 @@ def _files_behind(src: Any, seen: set[Path]) -> Iterator[Path]:
         yield path
         if src.driver == "VRT" and name != src.name and not name.lower().endswith(_SELF_CONTAINED):
             # A source that does not open may be raw data; if not, reading the VRT reports it.
-            with suppress(RasterioError), closing(POOL.open_quietly(name)) as member:
+            with suppress(RasterioError), closing(open_quietly(name)) as member:
                 yield from _files_behind(member, seen)

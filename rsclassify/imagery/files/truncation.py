@@ -43,23 +43,17 @@ def _envi_size(src: Any) -> int:
 
 def netcdf_size(file: BinaryIO) -> int:
     """The least size of a classic netCDF file; 0 for netCDF-4, which notices for itself."""
-    magic = file.read(4)
-    if magic not in (b"CDF\x01", b"CDF\x02"):
-        return 0
-    header = _Header(file)
     try:
-        records = header.number()
-        lengths = [header.dimension() for _ in header.entries()]
-        header.skip_attributes()
-        variables = [header.variable(lengths, offset_bytes=4 * magic[3]) for _ in header.entries()]
+        header = _Header(file)
     except (EOFError, LookupError):
         return file.tell() + 1
+    records, variables = header.records, header.variables
     # Variables along the unlimited dimension are interleaved, one record of each at a time.
     sizes = [size for _, size, by_record in variables if by_record]
     stride = sizes[0] if len(sizes) == 1 else sum(map(_padded, sizes))
     records = 0 if records == 0xFFFFFFFF else records  # "streaming": the count is unknown
     ends = [
-        start + size + (records - 1) * stride * by_record
+        start + size + ((records - 1) * stride if by_record else 0)
         for start, size, by_record in variables
         if records or not by_record
     ]
@@ -68,23 +62,21 @@ def netcdf_size(file: BinaryIO) -> int:
 
 def netcdf_dimensions(file: BinaryIO, variable: str) -> list[str]:
     """The names of a variable's dimensions in a classic netCDF file; none in any other."""
-    magic = file.read(4)
-    if magic not in (b"CDF\x01", b"CDF\x02"):
-        return []
-    header = _Header(file)
-    header.number()  # of records
-    lengths = [header.dimension() for _ in header.entries()]
-    header.skip_attributes()
-    for _ in header.entries():
-        header.variable(lengths, offset_bytes=4 * magic[3])
-    return header.dimensions_of.get(variable, [])
+    return _Header(file).dimensions_of.get(variable, [])
 
 
 class _Header:
+    """The header of a classic netCDF file. That of any other file lists nothing."""
+
     def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self._dimensions: list[str] = []
+        self._file, self.records = file, 0
         self.dimensions_of: dict[str, list[str]] = {}
+        self.variables: list[tuple[int, int, bool]] = []
+        if (magic := file.read(4)) in (b"CDF\x01", b"CDF\x02"):
+            self.records = self.number()
+            self._dimensions = [(self._name(), self.number()) for _ in self.entries()]
+            self.skip_attributes()
+            self.variables = [self.variable(offset_bytes=4 * magic[3]) for _ in self.entries()]
 
     def number(self, size: int = 4) -> int:
         data = self._file.read(size)
@@ -96,20 +88,16 @@ class _Header:
         self.number()  # the kind of list
         return range(self.number())
 
-    def dimension(self) -> int:
-        self._dimensions.append(self._name())
-        return self.number()
-
     def skip_attributes(self) -> None:
         for _ in self.entries():
             self._skip_values(1)
             self._skip_values(_NETCDF_SIZES[self.number()])
 
-    def variable(self, lengths: list[int], offset_bytes: int) -> tuple[int, int, bool]:
-        """Where it starts, its bytes (in one record), and whether it has records."""
+    def variable(self, offset_bytes: int) -> tuple[int, int, bool]:
+        """Where the next variable starts, its bytes (in one record), and whether it has records."""
         name, places = self._name(), [self.number() for _ in range(self.number())]
-        self.dimensions_of[name] = [self._dimensions[place] for place in places]
-        shape = [lengths[place] for place in places]
+        self.dimensions_of[name] = [self._dimensions[place][0] for place in places]
+        shape = [self._dimensions[place][1] for place in places]
         self.skip_attributes()
         size = _NETCDF_SIZES[self.number()] * math.prod(length or 1 for length in shape)
         self.number()  # its size again, but wrong beyond 4 GiB

@@ -7,20 +7,20 @@ from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.files.raster_file import RasterFile
 from rsclassify.imagery.products import landsat, sentinel2
-from rsclassify.imagery.products.file_names import part_of
+from rsclassify.imagery.products.file_names import parse_file_name
 from rsclassify.imagery.products.folder import ARCHIVES, Folder
 from rsclassify.imagery.products.loose_files import with_sensor_facts
-from rsclassify.imagery.products.product_inventory import assembled
+from rsclassify.imagery.products.product_inventory import assemble_product
 from rsclassify.support.addresses import label_of, local_file
 
 
 def product_inventory(address: str) -> Inventory | None:
-    """None if the address is not that of a folder, an archive or a product's metadata."""
+    """The product at an address; None if that is no folder, archive or product's metadata."""
     path = Path(address)
     if local_file(address) != path:
         return None
     if landsat.METADATA.search(path.name):
-        if product := assembled(Folder(path.parent, recursive=False), path.name):
+        if product := assemble_product(Folder(path.parent, recursive=False), path.name):
             return product
         raise InputError(f"{path.name} has no band file of its product beside it; put them there")
     if sentinel2.METADATA.search(path.name) or path.name.lower() == "manifest.safe":
@@ -32,9 +32,9 @@ def product_inventory(address: str) -> Inventory | None:
     if path.suffix.lower() == ".zarr":  # thousands of files, and none of them a band
         return None
     folder = Folder(path)
-    if len(folder.rasters) == 1 and path.is_file() and not part_of(folder.rasters[0]).band:
+    if len(folder.rasters) == 1 and path.is_file() and not parse_file_name(folder.rasters[0]).band:
         return _lone_raster(folder)
-    return assembled(folder) or _other_inventory(folder)
+    return assemble_product(folder) or _other_inventory(folder)
 
 
 def _lone_raster(archive: Folder) -> Inventory:

@@ -25,7 +25,7 @@ _DEPTH = 5
 
 
 class Folder:
-    """Members are named by their paths within it, with forward slashes."""
+    """A folder or an archive. Members are named by their paths within it, with forward slashes."""
 
     def __init__(self, path: Path, recursive: bool = True) -> None:
         self.path = path
@@ -118,12 +118,8 @@ class Folder:
             ) from error
 
 
-def stem(member: str) -> str:
-    return PurePosixPath(member).stem
-
-
 def parse_xml(data: bytes) -> ElementTree.Element:
-    """Raises ValueError. Metadata has no use for entities, which can expand without limit."""
+    """Parse metadata or raise ValueError. Entities are refused, as they can expand without end."""
     if b"<!ENTITY" in data.replace(b"\0", b""):
         raise ValueError("it declares XML entities")
     try:

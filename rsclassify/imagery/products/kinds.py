@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from rsclassify.imagery import sensors
 from rsclassify.imagery.files.inventory import Channel
 from rsclassify.imagery.products import landsat, sentinel2
-from rsclassify.imagery.products.file_names import LANDSAT_ID, Part
-from rsclassify.imagery.products.scaling import Calibrate, browser, fixed
+from rsclassify.imagery.products.file_names import LANDSAT_ID, FileName
+from rsclassify.imagery.products.scaling import Calibrate, calibrate_browser, fixed_scale
 from rsclassify.imagery.sensors import Sensor, sensor_of_bands
 
 
@@ -18,7 +18,7 @@ class Kind:
     title: str
     #: A pattern to look for in plain names, in any case.
     mark: str
-    #: That of band files. A product with all its bands in one file has `stacks` instead.
+    #: The sensor of its band files. A product with all its bands in one file has `stacks` instead.
     sensor: Sensor | None = None
     #: None where the scale is not known.
     calibrate: Calibrate | None = None
@@ -32,10 +32,18 @@ class Kind:
     first_names: str = ""
 
     def with_fill(self, channel: Channel) -> Channel:
-        fill = (
-            v for start, vs in self.fill.items() if channel.dtype.name.startswith(start) for v in vs
-        )
+        """The channel with the product's fill among its nodata values."""
+        starts = filter(channel.dtype.name.startswith, self.fill)
+        fill = (value for start in starts for value in self.fill[start])
         return replace(channel, nodata=(*channel.nodata, *fill))
+
+    def with_stack_facts(self, channels: list[Channel]) -> list[Channel]:
+        """The bands of a product's one file with their fill, and with roles if they lack names."""
+        sensor = next((s for s in self.stacks if len(s.roles) == len(channels)), None)
+        if sensor and not any(channel.band.named for channel in channels):
+            pairs = zip(channels, sensor.roles.values(), strict=True)
+            channels = [channel.with_band(role=role) for channel, role in pairs]
+        return [self.with_fill(channel) for channel in channels]
 
 
 def _landsat(letters: str, satellites: str, sensor: Sensor) -> Kind:
@@ -50,8 +58,8 @@ def _landsat(letters: str, satellites: str, sensor: Sensor) -> Kind:
     return Kind("Landsat {}", mark, sensor, landsat.calibrate, fill, first_names=first_names)
 
 
-_SURFACE = fixed("surface reflectance", int16=1e-4, uint16=1e-4, int32=1e-4)
-_HLS = fixed("surface reflectance", thermal=0.01, int16=1e-4, int32=1e-4)
+_SURFACE = fixed_scale("surface reflectance", int16=1e-4, uint16=1e-4, int32=1e-4)
+_HLS = fixed_scale("surface reflectance", thermal=0.01, int16=1e-4, int32=1e-4)
 _OLI, _TM = _landsat("COT", "89", sensors.OLI), _landsat("TE", "4-7", sensors.TM)
 _ESA = Kind(
     "Sentinel-2",
@@ -87,7 +95,7 @@ KINDS = (
         "Sentinel-2 from Copernicus Browser",
         r"Sentinel_2_L(?:1C|2A)_B\w\w_Raw",
         sensors.MSI,
-        browser,
+        calibrate_browser,
         {"uint16": (0,)},
         data_mask=True,
     ),
@@ -98,6 +106,8 @@ KINDS = (
     Kind("Pleiades or SPOT", r"IMG_(?:PHR1[AB]|SPOT[67])_P?MS_", stacks=(sensors.PLEIADES,)),
     Kind("EnMAP", r"ENMAP\w*_SPECTRAL_IMAGE(?!_[VS][NW]IR)"),
 )
+BAND_FILE_KINDS = tuple(kind for kind in KINDS if kind.sensor)
+STACK_KINDS = tuple(kind for kind in KINDS if not kind.sensor)
 #: Names that people give. They tell the sensor, but not what has been done to the values.
 INFORMAL = (
     Kind("Landsat {}", "Landsat_?0?([89])(?![0-9])", sensors.OLI),
@@ -109,7 +119,7 @@ INFORMAL = (
 _SENTINEL_LAYERS = {"SCL", "MSK_CLASSI", "QA60"}
 
 
-def marked(texts: Iterable[str], kinds: Iterable[Kind] = KINDS) -> Kind | None:
+def kind_in_names(texts: Iterable[str], kinds: Iterable[Kind] = KINDS) -> Kind | None:
     """The first kind whose mark is in one of these plain names, with its title completed."""
     texts = list(texts)
     for kind in kinds:
@@ -120,19 +130,18 @@ def marked(texts: Iterable[str], kinds: Iterable[Kind] = KINDS) -> Kind | None:
 
 
 def kind_of_bands(
-    bands: Sequence[Part], layers: Iterable[str | None], around: Iterable[str]
+    bands: Sequence[FileName], layers: Iterable[str | None], around: Iterable[str]
 ) -> Kind | None:
-    """By the files' names, or the names `around` them, or the bands and layers that there are."""
-    kinds = [kind for kind in KINDS if kind.sensor]
-    if kind := marked((part.text for part in bands), kinds):
+    """The product of band files, by their names, those `around` them, or which of them exist."""
+    if kind := kind_in_names((part.text for part in bands), BAND_FILE_KINDS):
         return kind
     if any(part.counted for part in bands):
         return None
-    if kind := marked(around, kinds):
+    if kind := kind_in_names(around, BAND_FILE_KINDS):
         return kind
     sensor = sensor_of_bands(f"{p.variant}_{p.band}".removeprefix("_") for p in bands)
     if sensor is sensors.MSI or (not sensor and _SENTINEL_LAYERS.intersection(layers)):
         return _ESA
     if sensor:
         return replace(_OLI if sensor is sensors.OLI else _TM, title="Landsat")
-    return marked((part.text for part in bands), INFORMAL)
+    return kind_in_names((part.text for part in bands), INFORMAL)

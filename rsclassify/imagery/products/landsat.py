@@ -5,28 +5,28 @@ import re
 from pathlib import PurePosixPath
 
 from rsclassify.imagery.files.inventory import Channel, Inventory
-from rsclassify.imagery.products.file_names import LANDSAT_ID, plain
+from rsclassify.imagery.products.file_names import LANDSAT_ID, plain_name
 from rsclassify.imagery.products.folder import Folder, parsing
 from rsclassify.imagery.products.mtl import Mtl, parse_mtl
-from rsclassify.imagery.products.scaling import Origin
+from rsclassify.imagery.products.scaling import ProductSource
 
 METADATA = re.compile(r"(?<![a-z0-9])MTL(?![a-z0-9])[^/]*(?<!\.aux)\.(txt|xml|json)$", re.I)
 _LEVEL_1 = ("LEVEL1_RADIOMETRIC_RESCALING", "RADIOMETRIC_RESCALING")
 
 
-def identifier(folder: Folder, metadata: str) -> str:
-    """That of an MTL file's product, from the file's name or else its contents; or empty."""
-    found = LANDSAT_ID.search(plain(PurePosixPath(metadata).name))
+def product_id(folder: Folder, metadata: str) -> str:
+    """The id of an MTL file's product, from the file's name or else its contents; or empty."""
+    found = LANDSAT_ID.search(plain_name(PurePosixPath(metadata).name))
     found = found or LANDSAT_ID.search(folder.read(metadata).decode("latin-1"))
     return found[0] if found else ""
 
 
-def calibrate(inventory: Inventory, origin: Origin) -> str:
+def calibrate(inventory: Inventory, origin: ProductSource) -> str:
     folder, part = origin.folder, origin.part
     identity = LANDSAT_ID.search(part.text)
     members = _metadata_files(origin, identity[0] if identity else None)
     inventory.paths += [folder.file(member) for member in members]
-    names = [*(identifier(folder, member) for member in members[:1]), plain(folder.label)]
+    names = [*(product_id(folder, member) for member in members[:1]), plain_name(folder.label)]
     identity = identity or LANDSAT_ID.search(" ".join(names))
     collection, level = None, ""
     if identity:
@@ -49,13 +49,14 @@ def calibrate(inventory: Inventory, origin: Origin) -> str:
     if not any(factors):
         inventory.units = None
         inventory.notes.append("No MTL file gives a calibration, so the values are digital numbers")
-    return f"Collection {collection} " * bool(collection) + f"Level {2 if level_2 else 1}"
+    title = "Level 2" if level_2 else "Level 1"
+    return f"Collection {collection} {title}" if collection else title
 
 
-def _metadata_files(origin: Origin, product: str | None) -> list[str]:
+def _metadata_files(origin: ProductSource, product: str | None) -> list[str]:
     """The product's MTL files, with the one to read first."""
     folder = origin.folder
-    owners = {m: identifier(folder, m).upper() for m in filter(METADATA.search, folder.members)}
+    owners = {m: product_id(folder, m).upper() for m in filter(METADATA.search, folder.members)}
     if origin.metadata:
         product = owners[origin.metadata]
     elif product is None and len(set(owners.values())) == 1:

@@ -7,10 +7,9 @@ from pathlib import PurePosixPath
 
 from rsclassify.imagery.files.inventory import Inventory, Quality
 from rsclassify.imagery.products.band_files import best_layers
-from rsclassify.imagery.products.file_names import Part, part_of
-from rsclassify.imagery.products.kinds import KINDS, Kind, kind_of_bands, marked
-from rsclassify.imagery.products.product_inventory import sensor_band, with_stack_facts
-from rsclassify.imagery.products.quality import decoded
+from rsclassify.imagery.products.file_names import FileName, parse_file_name
+from rsclassify.imagery.products.kinds import STACK_KINDS, Kind, kind_in_names, kind_of_bands
+from rsclassify.imagery.products.quality import decode_layer
 from rsclassify.support.addresses import label_of, local_file
 from rsclassify.support.messages import listing
 
@@ -19,17 +18,17 @@ _TELLTALES = ("B8A", "SCL", "SR_B6", "ST_B6")
 
 
 def with_sensor_facts(inventory: Inventory) -> Inventory:
-    """A product's band file still has its fill and its role when it is given by itself."""
+    """The inventory of one file, with its fill and its role if it is a product's band file."""
     part, channels = _part(inventory), inventory.channels
     if part.layer:
         inventory.channels = [replace(channel, categorical=True) for channel in channels]
     if part.layer or part.helper:
         return inventory
-    if kind := marked([part.text], (kind for kind in KINDS if not kind.sensor)):
-        inventory.channels, inventory.of_product = with_stack_facts(channels, kind), True
+    if kind := kind_in_names([part.text], STACK_KINDS):
+        inventory.channels, inventory.of_product = kind.with_stack_facts(channels), True
         return inventory
     kind = _kind_of_file(inventory, part) if len(channels) == 1 else None
-    if kind and kind.sensor and (name := sensor_band(part, kind.sensor)):
+    if kind and kind.sensor and (name := part.band_of(kind.sensor)):
         inventory.channels = [kind.with_fill(channels[0]).with_band(role=kind.sensor.roles[name])]
         inventory.of_product = True
         if kind.calibrate:
@@ -41,18 +40,18 @@ def with_sensor_facts(inventory: Inventory) -> Inventory:
 
 
 def set_aside(inventories: Sequence[Inventory]) -> None:
-    """Among a product's band files, its quality layer masks and its helpers are not clustered."""
+    """Mask a product's band files by its quality files, and keep those and its helpers unused."""
     if not any(inventory.of_product for inventory in inventories):
         return
     files = {_part(inventory): inventory for inventory in inventories if not inventory.is_product}
     extras = [part for part in files if part.layer or part.helper]
-    layers: dict[Part, list[Quality]] = {}
-    aside: dict[Part, Inventory] = {}
+    layers: dict[FileName, list[Quality]] = {}
+    aside: dict[FileName, Inventory] = {}
     for band in (part for part, inventory in files.items() if inventory.of_product):
         own = [part for part in extras if _belong_together(part, band)]
         for part in best_layers(own, [band]):
             if part not in layers:
-                layers[part] = decoded(part.layer or "", files[part].channels, part.text)
+                layers[part] = decode_layer(part.layer or "", files[part].channels, part.text)
             files[band].quality = files[band].quality + layers[part]
         aside |= {part: files[part] for part in own}
     for inventory in aside.values():
@@ -67,12 +66,14 @@ def set_aside(inventories: Sequence[Inventory]) -> None:
         )
 
 
-def _part(inventory: Inventory) -> Part:
+def _part(inventory: Inventory) -> FileName:
     path = local_file(inventory.address)
-    return part_of(f"{path.parent.as_posix() if path else ''}/{label_of(inventory.address)}")
+    return parse_file_name(
+        f"{path.parent.as_posix() if path else ''}/{label_of(inventory.address)}"
+    )
 
 
-def _belong_together(part: Part, band: Part) -> bool:
+def _belong_together(part: FileName, band: FileName) -> bool:
     if part.scene and band.scene:
         return part.shares_scene(band)
     ours, theirs = (PurePosixPath(p.member).parent for p in (part, band))
@@ -80,13 +81,13 @@ def _belong_together(part: Part, band: Part) -> bool:
     return ours == theirs or bool(part.size and band.size and ours.parent == theirs.parent)
 
 
-def _kind_of_file(inventory: Inventory, part: Part) -> Kind | None:
+def _kind_of_file(inventory: Inventory, part: FileName) -> Kind | None:
     if not (part.band or part.word):
         return None
     beside = []
     if part.band and (path := local_file(inventory.address)):
         spelled = rf"(?i)(?<![a-z0-9])(S[RT]_)?B0*{part.band[1:]}(?![a-z0-9])"
         names = {re.sub(spelled, other, path.name) for other in _TELLTALES} - {path.name}
-        beside = [part_of(name) for name in sorted(names) if path.with_name(name).exists()]
+        beside = [parse_file_name(name) for name in sorted(names) if path.with_name(name).exists()]
     bands = [part, *(other for other in beside if other.band)]
     return kind_of_bands(bands, (other.layer for other in beside), [])

@@ -31,7 +31,7 @@ class Mtl:
 
 
 def parse_mtl(data: bytes) -> Mtl:
-    """Raises ValueError if the file is damaged."""
+    """Read an MTL file in text, XML or JSON. Raises ValueError if it is damaged."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # saved again by an editor
         data = re.sub(r"^<\?xml.*?\?>", "", data.decode("utf-16")).encode()
     data = data.removeprefix(codecs.BOM_UTF8)

@@ -21,34 +21,41 @@ Flags = tuple[Flag, ...]
 _WINDOWS, _SIZE = 128, (1024, 1024)
 
 
-def _any(reason: str, *bits: int) -> Flags:
-    """One of these bits is set."""
+def _any_bit(reason: str, *bits: int) -> Flags:
+    """Flags for a pixel that has any of these bits set."""
     return tuple(Flag(reason, 1 << bit, 1 << bit) for bit in bits)
 
 
-def _sure(reason: str, bit: int) -> Flags:
-    """This bit and the next are set, which means high confidence."""
+def _high_confidence(reason: str, bit: int) -> Flags:
+    """The flag for a pixel that has this bit and the next set, which means high confidence."""
     return (Flag(reason, 3 << bit, 3 << bit),)
 
 
-def _code(reason: str, *codes: int, bits: int = 0xFF) -> Flags:
+def _one_of(reason: str, *codes: int, bits: int = 0xFF) -> Flags:
     return tuple(Flag(reason, bits, code) for code in codes)
 
 
-_QA_PIXEL = _any(FILL, 0) + _any(CLOUD, 1, 2, 3) + _any(SHADOW, 4)
-_PIXEL_QA = _any(FILL, 0) + _any(CLOUD, 5) + _sure(CLOUD, 8) + _any(SHADOW, 3)
-_BQA = _any(FILL, 0) + _any(CLOUD, 4) + _sure(CLOUD, 11) + _sure(SHADOW, 7)
-_EARLY_BQA = _any(FILL, 0) + _sure(CLOUD, 14) + _sure(CLOUD, 12)
-_SCL = _code(FILL, 0) + _code(DEFECTIVE, 1) + _code(CLOUD, 8, 9, 10) + _code(SHADOW, 3)
-_HLS_FMASK = _code(FILL, 255) + _any(CLOUD, 1, 2) + _any(SHADOW, 3)
-_FMASK = _code(FILL, 255) + _code(CLOUD, 4) + _code(SHADOW, 2)
-_PYTHON_FMASK = _code(FILL, 0) + _code(CLOUD, 2) + _code(SHADOW, 3)
-_UDM = _any(FILL, 0) + _any(CLOUD, 1) + _any(DEFECTIVE, *range(2, 8))
+_QA_PIXEL = _any_bit(FILL, 0) + _any_bit(CLOUD, 1, 2, 3) + _any_bit(SHADOW, 4)
+_PIXEL_QA = (
+    _any_bit(FILL, 0) + _any_bit(CLOUD, 5) + _high_confidence(CLOUD, 8) + _any_bit(SHADOW, 3)
+)
+_BQA = (
+    _any_bit(FILL, 0)
+    + _any_bit(CLOUD, 4)
+    + _high_confidence(CLOUD, 11)
+    + _high_confidence(SHADOW, 7)
+)
+_EARLY_BQA = _any_bit(FILL, 0) + _high_confidence(CLOUD, 14) + _high_confidence(CLOUD, 12)
+_SCL = _one_of(FILL, 0) + _one_of(DEFECTIVE, 1) + _one_of(CLOUD, 8, 9, 10) + _one_of(SHADOW, 3)
+_HLS_FMASK = _one_of(FILL, 255) + _any_bit(CLOUD, 1, 2) + _any_bit(SHADOW, 3)
+_FMASK = _one_of(FILL, 255) + _one_of(CLOUD, 4) + _one_of(SHADOW, 2)
+_PYTHON_FMASK = _one_of(FILL, 0) + _one_of(CLOUD, 2) + _one_of(SHADOW, 3)
+_UDM = _any_bit(FILL, 0) + _any_bit(CLOUD, 1) + _any_bit(DEFECTIVE, *range(2, 8))
 # Theia and MAJA order bits 2 to 6 differently. In both, bit 0 without bit 1 is shadow.
-_CLM = _any(CLOUD, 1, 7) + _code(CLOUD, 16, 64) + _code(SHADOW, 1, bits=3)
-_QAI = _any(FILL, 0) + _any(CLOUD, 1, 2) + _any(SHADOW, 3) + _any(DEFECTIVE, 9)
-_STATE = _code(FILL, 0xFFFF, bits=0xFFFF) + _code(CLOUD, 1, 2, bits=3) + _any(SHADOW, 2)
-_IS_CLOUD = _any(CLOUD, 0)
+_CLM = _any_bit(CLOUD, 1, 7) + _one_of(CLOUD, 16, 64) + _one_of(SHADOW, 1, bits=3)
+_QAI = _any_bit(FILL, 0) + _any_bit(CLOUD, 1, 2) + _any_bit(SHADOW, 3) + _any_bit(DEFECTIVE, 9)
+_STATE = _one_of(FILL, 0xFFFF, bits=0xFFFF) + _one_of(CLOUD, 1, 2, bits=3) + _any_bit(SHADOW, 2)
+_IS_CLOUD = _any_bit(CLOUD, 0)
 
 
 def codes_in(channel: Channel, telling: Callable[[float], bool]) -> set[float]:
@@ -70,7 +77,7 @@ def _read(channel: Channel, window: Window) -> np.ndarray:
         return src.read(channel.index, window=window)
 
 
-def _bqa(channel: Channel, stem: str) -> Flags:
+def _bqa_flags(channel: Channel, stem: str) -> Flags:
     """Collection 1 moved the bits, and sets none above 12."""
     if re.search(r"L[COTEM][1-8][0-9]{13}[A-Z]{3}[0-9]{2}", stem, re.I):
         return _EARLY_BQA
@@ -80,7 +87,7 @@ def _bqa(channel: Channel, stem: str) -> Flags:
     return _EARLY_BQA if max(codes, default=0) >= 1 << 13 else _BQA
 
 
-def _fmask(channel: Channel, stem: str) -> Flags:
+def _fmask_flags(channel: Channel, stem: str) -> Flags:
     """HLS sets bits. The original Fmask counts from 0 for clear, and python-fmask from 1."""
     if re.search(r"(?<![a-z0-9])(hls|(hls)?[ls]30)(?![a-z0-9])", stem, re.I):
         return _HLS_FMASK
@@ -100,8 +107,11 @@ def _fmask(channel: Channel, stem: str) -> Flags:
     taken = "0 clear, 2 shadow, 4 cloud" if zero_is_clear else "1 clear, 2 cloud, 3 shadow"
     if codes not in ({0}, {1}):
         warn(
+            "ambiguous_fmask",
             f"{channel.source.label} could be in either of Fmask's codings and is read as {taken}; "
-            "if that is wrong, give it to --mask with the values to keep in --mask-values"
+            "if that is wrong, give it to --mask with the values to keep in --mask-values",
+            file=channel.source.label,
+            coding=taken,
         )
     return _FMASK if zero_is_clear else _PYTHON_FMASK
 
@@ -116,18 +126,18 @@ class _Layer(NamedTuple):
 _LAYERS = {
     "QA_PIXEL": _Layer("qa_pixel", _QA_PIXEL),
     "PIXEL_QA": _Layer("pixel_qa", _PIXEL_QA),
-    "BQA": _Layer("bqa", _bqa),
+    "BQA": _Layer("bqa", _bqa_flags),
     "SCL": _Layer("scl(_[126]0m)?|scene_classification(?!_map)", _SCL),
     "MSK_CLASSI": _Layer("msk_classi(?!_snow)|classi_b00", {1: _IS_CLOUD, 2: _IS_CLOUD}),
-    "QA60": _Layer("qa_60", _any(CLOUD, 10, 11)),
-    "Fmask": _Layer("c?fmask4?", _fmask),
+    "QA60": _Layer("qa_60", _any_bit(CLOUD, 10, 11)),
+    "Fmask": _Layer("c?fmask4?", _fmask_flags),
     "UDM2": _Layer(
         "udm_2",
-        {8: _any(FILL, 0), 6: _IS_CLOUD, 5: _IS_CLOUD, 4: _IS_CLOUD, 3: _any(SHADOW, 0)},
+        {8: _any_bit(FILL, 0), 6: _IS_CLOUD, 5: _IS_CLOUD, 4: _IS_CLOUD, 3: _any_bit(SHADOW, 0)},
     ),
     "UDM": _Layer("udm1?", _UDM),
     "CLM": _Layer("clm", _CLM),
-    "EDG": _Layer("edg", _any(FILL, 0)),
+    "EDG": _Layer("edg", _any_bit(FILL, 0)),
     "QAI": _Layer("qai", _QAI),
     "state": _Layer("state_(1km|500m|250m)", _STATE),
 }
@@ -150,8 +160,8 @@ def layer_name(stem_or_band_name: str) -> str | None:
     return max(ends, key=ends.__getitem__, default=None)
 
 
-def decoded(name: str, channels: list[Channel], stem: str = "") -> list[Quality]:
-    """What masks by the layer of this name, given all the channels of its file.
+def decode_layer(name: str, channels: list[Channel], stem: str = "") -> list[Quality]:
+    """The channels and flags of the quality layer of this name, among those of its file.
 
     Bands that bear the layer's name are the layer; otherwise the whole file is. Empty if the file
     lacks the layer's bands.

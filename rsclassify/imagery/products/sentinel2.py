@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from rsclassify.imagery.files.inventory import Channel, Inventory
 from rsclassify.imagery.products.folder import Folder, parse_xml, parsing
-from rsclassify.imagery.products.scaling import Origin, is_converted
+from rsclassify.imagery.products.scaling import ProductSource, is_converted
 from rsclassify.imagery.sensors import MSI
 
 #: In the order by which the metadata numbers them.
@@ -25,7 +25,7 @@ class Calibration:
     offsets: dict[str, float]
 
 
-def calibrate(inventory: Inventory, origin: Origin) -> str:
+def calibrate(inventory: Inventory, origin: ProductSource) -> str:
     metadata = find_metadata(origin.folder)
     calibration = _calibration(inventory, metadata)
     named = _HAS_OFFSET.search(f"{origin.folder.path}/{origin.part.member}")
@@ -39,14 +39,18 @@ def calibrate(inventory: Inventory, origin: Origin) -> str:
         )
     inventory.channels = [_calibrated(channel, calibration) for channel in inventory.channels]
     has_scl = any(quality.channel.band.name == "SCL" for quality in inventory.quality)
-    level = calibration.level or ("2A" if has_scl else None)
+    return set_level(inventory, calibration.level or ("2A" if has_scl else None))
+
+
+def set_level(inventory: Inventory, level: str | None) -> str:
+    """Give the inventory the units of Level 1C or 2A, and return the level's title."""
     units = {"1C": "top-of-atmosphere reflectance", "2A": "surface reflectance"}
     inventory.units = units.get(level or "", "reflectance")
     return f"Level {level}" if level else ""
 
 
 def parse_metadata(data: bytes) -> Calibration:
-    """Raises ValueError if the file is damaged."""
+    """Read MTD_MSIL1C.xml or MTD_MSIL2A.xml. Raises ValueError if it is damaged."""
     level, quantification, offsets = None, math.nan, {}
     by_number = {str(number): band for number, band in enumerate(BANDS)}
     for element in parse_xml(data).iter():
@@ -65,7 +69,7 @@ def parse_metadata(data: bytes) -> Calibration:
 
 
 def find_metadata(folder: Folder) -> tuple[Folder, str] | None:
-    """In the folder or, when that is part of a .SAFE, at the top of the .SAFE."""
+    """The metadata file and its folder: this one, or the top of the .SAFE that this is part of."""
     safes = [p for p in folder.path.resolve().parents if p.suffix.upper() == ".SAFE"]
     for place in [folder, *(Folder(safe, recursive=False) for safe in safes[:1])]:
         if member := next(filter(METADATA.search, place.members), None):

@@ -17,7 +17,7 @@ from rsclassify.imagery.files.file_inventory import channels_of
 from rsclassify.imagery.files.formats.retrying import without_sidecars
 from rsclassify.imagery.files.inventory import Channel
 from rsclassify.imagery.files.raster_file import RasterFile
-from rsclassify.imagery.products.file_names import Part, part_of
+from rsclassify.imagery.products.file_names import FileName, parse_file_name
 from rsclassify.imagery.products.folder import RASTERS
 from rsclassify.imagery.stac.documents import Item
 from rsclassify.support.addresses import is_remote, label_of, local_file
@@ -28,7 +28,7 @@ _DTYPE = re.compile(r"u?int(8|16|32|64)|float(32|64)")
 
 
 @dataclass(frozen=True)
-class Facts:
+class BandFacts:
     """What is stated of one band."""
 
     name: str = ""
@@ -44,7 +44,7 @@ class Facts:
     def is_scaled(self) -> bool:
         return self.scale is not None or self.offset is not None
 
-    def on(self, channel: Channel) -> Channel:
+    def apply_to(self, channel: Channel) -> Channel:
         if self.nodata is not None:
             channel = replace(channel, nodata=(*channel.nodata, self.nodata))
         if self.is_scaled:
@@ -85,13 +85,13 @@ class Asset:
     href: str
     roles: frozenset[str]
     #: Never empty.
-    bands: tuple[Facts, ...]
+    bands: tuple[BandFacts, ...]
     #: Whether the bands are listed one by one.
     listed: bool
     is_jpeg2000: bool
     #: What its key and its file's name say.
-    by_key: Part
-    by_file: Part
+    by_key: FileName
+    by_file: FileName
     #: Among twins, the least is the best to read.
     rank: tuple[float, ...]
 
@@ -111,7 +111,7 @@ class Asset:
         return self.by_file.helper and not (self.is_spectral or self.by_key.word)
 
     def channels(self, like: Channel | None = None) -> list[Channel]:
-        """The file is opened only if neither the item nor a band `like` it says enough."""
+        """Its bands. The file is opened only if neither the item nor a band `like` it tells."""
         address = self.item.address(self.href)
         if all(
             _DTYPE.fullmatch(b.data_type) and b.nodata is not None and b.scale for b in self.bands
@@ -120,21 +120,23 @@ class Asset:
             if self.listed:
                 source = AssetFile(address, tuple(band.data_type for band in self.bands))
                 return [
-                    facts.on(
+                    facts.apply_to(
                         Channel(Band(f"band {n}", False), source, n, np.dtype(facts.data_type))
                     )
                     for n, facts in enumerate(self.bands, 1)
                 ]
         if like and self.bands[0].data_type in ("", like.dtype.name):
-            return [self.bands[0].on(replace(like, source=AssetFile(address, (like.dtype.name,))))]
+            return [
+                self.bands[0].apply_to(replace(like, source=AssetFile(address, (like.dtype.name,))))
+            ]
         channels = channels_of(AssetFile(address))
         if self.listed and len(self.bands) > len(channels):
             raise self.item.fault(
                 f"{len(self.bands)} bands for its asset {self.key}, whose file has {len(channels)}",
                 "correct the item",
             )
-        stated = self.bands + (Facts() if self.listed else self.bands[0],) * len(channels)
-        return [facts.on(channel) for channel, facts in zip(channels, stated, strict=False)]
+        stated = self.bands + (BandFacts() if self.listed else self.bands[0],) * len(channels)
+        return [facts.apply_to(channel) for channel, facts in zip(channels, stated, strict=False)]
 
 
 def raster_assets(item: Item) -> list[Asset]:
@@ -146,11 +148,11 @@ def raster_assets(item: Item) -> list[Asset]:
             continue
         jpeg2000 = "jp2" in media or label.lower().endswith(".jp2")
         listed = _listed_bands(item, fields)
-        shared = {**_bare(item.properties), **_bare(fields), "name": None}
+        shared = {**_unprefixed(item.properties), **_unprefixed(fields), "name": None}
         bands = [_facts(item, key, shared | band) for band in listed or [{}]]
         roles = frozenset(map(str, _list(fields.get("roles"))))
         named = key if Path(key).suffix.lower() in RASTERS else f"{key}.tif"
-        by_key, by_file = part_of(named), part_of(label)
+        by_key, by_file = parse_file_name(named), parse_file_name(label)
         gsd = fields.get("gsd")
         size = gsd if isinstance(gsd, int | float) else by_key.size or by_file.size
         in_bucket = is_remote(href) and not href.lower().startswith("http")
@@ -164,15 +166,15 @@ def raster_assets(item: Item) -> list[Asset]:
 
 
 def _listed_bands(item: Item, fields: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Before STAC 1.0, an asset's bands are places in a list of the item's."""
+    """The fields of an asset's bands. Before STAC 1.0, it gave places in the item's list."""
     common = _list(item.properties.get("bands") or item.properties.get("eo:bands"))
     lists = (_list(fields.get(name)) for name in ("eo:bands", "raster:bands", "bands"))
     bands = []
     for entries in zip_longest(*lists):
         band: dict[str, Any] = {}
         for entry in entries:
-            band |= _bare(common[entry] if entry in range(len(common)) else entry)
-        namesakes = (b for b in map(_bare, common) if b.get("name", "") == band.get("name"))
+            band |= _unprefixed(common[entry] if entry in range(len(common)) else entry)
+        namesakes = (b for b in map(_unprefixed, common) if b.get("name", "") == band.get("name"))
         bands.append(next(namesakes, {}) | band)
     return bands
 
@@ -181,14 +183,14 @@ def _list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else []
 
 
-def _bare(fields: Any) -> dict[str, Any]:
-    """STAC 1.1 writes eo:common_name and raster:scale where 1.0 has common_name and scale."""
+def _unprefixed(fields: Any) -> dict[str, Any]:
+    """A band's fields without the prefixes that STAC 1.1 adds, as in eo:common_name."""
     pairs = fields.items() if isinstance(fields, Mapping) else ()
     bare = {re.sub("^(eo|raster):", "", str(key)): value for key, value in pairs}
     return {key: bare[key] for key in _TEXTS + _NUMBERS if bare.get(key) is not None}
 
 
-def _facts(item: Item, key: str, fields: Mapping[str, Any]) -> Facts:
+def _facts(item: Item, key: str, fields: Mapping[str, Any]) -> BandFacts:
     def number(name: str) -> float | None:
         if fields.get(name) is None:
             return None
@@ -201,4 +203,4 @@ def _facts(item: Item, key: str, fields: Mapping[str, Any]) -> Facts:
         raise item.fault(f"the {name} {fields[name]!r:.40} for its asset {key}", "correct it")
 
     name, common, dtype = (" ".join(str(fields.get(n) or "").split()) for n in _TEXTS)
-    return Facts(name, common, dtype, *map(number, _NUMBERS))
+    return BandFacts(name, common, dtype, *map(number, _NUMBERS))

@@ -5,37 +5,37 @@ from pathlib import Path
 
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.products import landsat, sentinel2
-from rsclassify.imagery.products.file_names import LANDSAT_ID, part_of, plain
+from rsclassify.imagery.products.file_names import LANDSAT_ID, parse_file_name, plain_name
 from rsclassify.imagery.products.folder import Folder
 from rsclassify.imagery.products.kinds import Kind
-from rsclassify.imagery.products.scaling import Origin, is_converted
+from rsclassify.imagery.products.scaling import ProductSource, is_converted
 from rsclassify.imagery.stac.assets import Asset
-from rsclassify.imagery.stac.documents import Item, fetched
+from rsclassify.imagery.stac.documents import Item, fetch
 from rsclassify.support.addresses import label_of, local_file
 
 
-class _Metadata(Folder):
+class _ItemAsFolder(Folder):
     """An item as the folder of a Landsat product, with one MTL file if that is needed."""
 
     def __init__(self, item: Item, needs_mtl: bool) -> None:
         self.path, self.label, self._item = Path(item.name), item.name, item
         hrefs = (asset["href"] for asset in item.assets.values())
         self._links = {label_of(href.partition("?")[0]): href for href in hrefs}
-        self.members = list(filter(landsat.METADATA.search, self._links))[: int(needs_mtl)]
+        self.members = list(filter(landsat.METADATA.search, self._links))[:1] if needs_mtl else []
 
     def file(self, member: str) -> Path:
         return Path(self._item.address(self._links[member]))
 
     def read(self, member: str) -> bytes:
-        return fetched(self._item.address(self._links[member]))[0]
+        return fetch(self._item.address(self._links[member]))[0]
 
 
 def calibrate(inventory: Inventory, item: Item, kind: Kind | None, assets: list[Asset]) -> str:
-    """`assets` has that of each channel. Returns the level, as in "Level 2A", if it is known."""
+    """Scale the channels, one for each of `assets`. Returns the level, as in "Level 2A", or ""."""
     if kind is None or kind.calibrate is None:
         return ""
     if kind.calibrate is sentinel2.calibrate:
-        return _sentinel2(inventory, item, assets)
+        return _calibrate_sentinel2(inventory, item, assets)
     before, name, paths = inventory.channels, inventory.name, list(inventory.paths)
     stated = [
         is_converted(channel) or any(facts.is_scaled for facts in asset.bands)
@@ -43,12 +43,12 @@ def calibrate(inventory: Inventory, item: Item, kind: Kind | None, assets: list[
     ]
     if all(stated):
         return ""
-    part = part_of(f"{plain(item.name)}_{assets[0].by_file.text}.tif")
+    part = parse_file_name(f"{plain_name(item.name)}_{assets[0].by_file.text}.tif")
     if own := LANDSAT_ID.search(assets[0].by_file.text):  # ids often leave out part of it
         part = assets[0].by_file
     # Level 2 has the same factors in every product.
     level_2 = part.variant in ("SR", "ST") or "_L2" in (own[0] if own else item.name)
-    level = kind.calibrate(inventory, Origin(_Metadata(item, not level_2), part))
+    level = kind.calibrate(inventory, ProductSource(_ItemAsFolder(item, not level_2), part))
     triples = zip(before, inventory.channels, stated, strict=True)
     inventory.channels = [old if keeps else new for old, new, keeps in triples]
     inventory.name = name
@@ -56,7 +56,7 @@ def calibrate(inventory: Inventory, item: Item, kind: Kind | None, assets: list[
     return level
 
 
-def _sentinel2(inventory: Inventory, item: Item, assets: list[Asset]) -> str:
+def _calibrate_sentinel2(inventory: Inventory, item: Item, assets: list[Asset]) -> str:
     """From processing baseline 04.00, ESA adds 1000. Some hosts take it off again."""
     properties = item.properties
     names = f"{item.name} {properties.get('s2:product_uri', '')}"
@@ -86,6 +86,4 @@ def _sentinel2(inventory: Inventory, item: Item, assets: list[Asset]) -> str:
         inventory.channels[place] = channel
     inventory.notes += dict.fromkeys(notes)
     level = re.search(r"L(1C|2A)", names)
-    units = {"1C": "top-of-atmosphere reflectance", "2A": "surface reflectance"}
-    inventory.units = units[level[1]] if level else "reflectance"
-    return f"Level {level[1]}" if level else ""
+    return sentinel2.set_level(inventory, level[1] if level else None)

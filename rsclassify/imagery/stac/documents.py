@@ -6,7 +6,6 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from urllib.parse import unquote, urljoin, urlsplit
 from urllib.request import Request, url2pathname, urlopen
 
 from rsclassify.errors import InputError
-from rsclassify.imagery.files.formats.retrying import persisting, remedy_for
+from rsclassify.imagery.files.formats.retrying import call_with_retries, remedy_for, status_of
 from rsclassify.imagery.files.formats.untrusted import check_name, current_guard
 from rsclassify.imagery.files.handles import gdal_settings
 from rsclassify.imagery.products import landsat
@@ -26,6 +25,7 @@ from rsclassify.support.messages import warn
 #: A Sentinel-2 item takes about 20 kB, and parsed it takes several times that.
 DOCUMENT_BYTES = 64 * 2**20
 _SECONDS = 60
+_FAILURES = (OSError, ValueError, HTTPException, zlib.error)
 _WEB = re.compile(r"https?://", re.I)
 _BUCKET = re.compile(r"(s3|gs|az)://", re.I)
 _JSON = re.compile(r"(?<!zarr)\.(geo)?json$", re.I)
@@ -66,7 +66,7 @@ class Item:
         if is_remote(href) or Path(href).is_absolute():
             check_name(href)
             return href
-        found = [_joined(base, href) for base in self.bases] or [str(Path(href).absolute())]
+        found = [_join(base, href) for base in self.bases] or [str(Path(href).absolute())]
         return next((a for a in found if is_remote(a) or Path(a).exists()), found[0])
 
     def fault(self, what: str, remedy: str) -> InputError:
@@ -87,14 +87,14 @@ def items_of_object(given: Any) -> list[Item]:
 
 
 def items_at(address: str) -> list[Item] | None:
-    """None if the address is that of something else, such as a raster."""
+    """The items in a STAC file or URL; None if it is something else, such as a raster."""
     label = label_of(address)
     if _WEB.match(address):
         if not (_JSON.search(label) or _ENDPOINT.search(urlsplit(address).path)):
             return None
     elif not _JSON.search(label) or landsat.METADATA.search(label) or not Path(address).is_file():
         return None
-    data, address = fetched(address, DOCUMENT_BYTES)
+    data, address = fetch(address, DOCUMENT_BYTES)
     try:
         document = json.loads(data.decode("utf-8-sig"))
     except (ValueError, RecursionError) as error:
@@ -107,16 +107,15 @@ def items_at(address: str) -> list[Item] | None:
     return _items(document, address, label)
 
 
-def fetched(address: str, limit: int = limits.METADATA_BYTES) -> tuple[bytes, str]:
+def fetch(address: str, limit: int = limits.METADATA_BYTES) -> tuple[bytes, str]:
     """The contents of a file or URL, and its address after any redirection."""
     label = label_of(address)
     check_name(address)
     if _WEB.match(address):
-        download = partial(_downloaded, address, limit)
-        data, address = persisting(download, download, (InputError,), gdal_settings())
+        data, address = _download(address, limit)
     else:
         if guard := current_guard():
-            guard.file(address)
+            guard.admit_file(address)
         try:
             with Path(address).open("rb") as file:
                 data = file.read(limit + 1)
@@ -132,28 +131,33 @@ def fetched(address: str, limit: int = limits.METADATA_BYTES) -> tuple[bytes, st
     return data, address
 
 
-def _downloaded(url: str, limit: int) -> tuple[bytes, str]:
-    try:
-        request = Request(url, headers={"User-Agent": "rsclassify"})
-        with urlopen(request, timeout=_SECONDS) as response:
+def _download(url: str, limit: int) -> tuple[bytes, str]:
+    def attempt() -> tuple[bytes, str]:
+        try:
+            response = urlopen(Request(url, headers={"User-Agent": "rsclassify"}), timeout=_SECONDS)
+        except HTTPError as error:
+            error.close()
+            raise
+        with response:
             data = response.read(limit + 1)
             if len(data) <= limit and response.length:  # a read of a given size does not check
                 raise ConnectionError(0, "the answer broke off")
             if response.headers.get("Content-Encoding") == "gzip" and len(data) <= limit:
                 data = zlib.decompressobj(31).decompress(data, limit + 1)
             return data, response.url
-    except (OSError, ValueError, HTTPException, zlib.error) as error:
-        reason, status = _reason(error), None
-        if isinstance(error, HTTPError):
-            reason, status = f"HTTP {error.code}", error.code
-            error.close()
+
+    try:
+        return call_with_retries(attempt, attempt, _FAILURES, gdal_settings())
+    except _FAILURES as error:
+        status = status_of(error)
+        reason = f"HTTP {status}" if status else _reason(error)
         raise InputError(
             f"cannot read {label_of(url)} from {server_of(url)} ({reason}); {remedy_for(status)}"
         ) from None
 
 
 def _reason(error: Exception) -> str:
-    """The error's own text may quote the URL, and so its signature."""
+    """A few words on an error. Its own text may quote the URL, and so its signature."""
     cause = getattr(error, "reason", error)
     return getattr(cause, "strerror", None) or type(cause).__name__
 
@@ -174,8 +178,10 @@ def _items(document: Any, origin: str | None, label: str) -> list[Item]:
         raise InputError(f"{label} holds no STAC item; widen the search that made it")
     if kind == "FeatureCollection" and _link(document, "next"):
         warn(
+            "stac_one_page",
             f"{label} is one page of a search, and only its own items are read; "
-            "to gather every page, use pystac-client"
+            "to gather every page, use pystac-client",
+            file=label,
         )
     return [_item(feature, origin, alone=feature is document) for feature in features]
 
@@ -188,7 +194,7 @@ def _item(feature: Mapping[str, Any], origin: str | None, alone: bool) -> Item:
     name = re.sub(r"[^\w.+-]+", "_", str(feature.get("id") or "")).strip("._")[:200] or "item"
     bases = [origin] if origin else []
     if own := _link(feature, "self"):
-        own = _joined(origin, own) if origin and not is_remote(own) else own
+        own = _join(origin, own) if origin and not is_remote(own) else own
         # A file may have been copied with its assets, but a search's page lies apart from them.
         bases.insert(0 if origin and is_remote(origin) and not alone else 1, own)
     properties = feature.get("properties")
@@ -210,7 +216,7 @@ def _link(document: Mapping[str, Any], relation: str) -> str | None:
     return None
 
 
-def _joined(base: str, href: str) -> str:
+def _join(base: str, href: str) -> str:
     if _BUCKET.match(base):  # urljoin knows nothing of buckets
         scheme, _, rest = base.partition(":")
         return scheme + urljoin(f"http:{rest}", href).removeprefix("http")

@@ -4,17 +4,24 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from rsclassify.imagery.bands import (
-    role_of_name,
-    roles_of_wavelengths,
-    sounds_categorical,
-)
+from rsclassify.imagery.bands import role_of_name, roles_of_wavelengths, sounds_categorical
 from rsclassify.imagery.files.inventory import Channel, Inventory
+from rsclassify.imagery.products.assembly import (
+    add_sensor_bands,
+    doubt_clouds,
+    offer_quality_as_band,
+)
 from rsclassify.imagery.products.band_files import best_layers
-from rsclassify.imagery.products.file_names import part_of, plain
-from rsclassify.imagery.products.kinds import INFORMAL, KINDS, Kind, kind_of_bands, marked
-from rsclassify.imagery.products.product_inventory import sensor_band, with_stack_facts
-from rsclassify.imagery.products.quality import decoded
+from rsclassify.imagery.products.file_names import parse_file_name, plain_name
+from rsclassify.imagery.products.kinds import (
+    BAND_FILE_KINDS,
+    INFORMAL,
+    STACK_KINDS,
+    Kind,
+    kind_in_names,
+    kind_of_bands,
+)
+from rsclassify.imagery.products.quality import decode_layer
 from rsclassify.imagery.sensors import Sensor
 from rsclassify.imagery.stac.assets import Asset, raster_assets
 from rsclassify.imagery.stac.calibration import calibrate
@@ -43,30 +50,32 @@ def item_inventory(item: Item) -> Inventory:
     if item.origin and (path := local_file(item.origin)):
         inventory.paths.append(path)
     kind = _kind(item, images, assets)
-    used = _add_sensor_bands(inventory, images, kind) if kind else []
+    used = _add_known_bands(inventory, images, kind) if kind else []
     if not used:
         used = _add_other_bands(inventory, images)
-        names = [plain(item.name), *(asset.by_file.text for asset in used)]
-        if stacked := marked(names, (kind for kind in KINDS if not kind.sensor)):
+        names = [plain_name(item.name), *(asset.by_file.text for asset in used)]
+        if stacked := kind_in_names(names, STACK_KINDS):
             kind = stacked
-            inventory.channels = with_stack_facts(inventory.channels, kind)
+            inventory.channels = kind.with_stack_facts(inventory.channels)
         elif kind and not all(channel.band.role for channel in inventory.channels):
             kind = None  # something made from the sensor's bands, such as an index
     level = calibrate(inventory, item, kind, used)
     title = f" of {kind.title} {level}".rstrip() if kind else ""
     inventory.notes.insert(0, f"{inventory.name} is a STAC item{title}")
-    _add_quality(inventory, assets, used, f"{plain(item.name)} {kind.title if kind else ''}")
+    _add_quality(inventory, assets, used, f"{plain_name(item.name)} {kind.title if kind else ''}")
     return inventory
 
 
 def _kind(item: Item, images: list[Asset], assets: list[Asset]) -> Kind | None:
-    names = [plain(str(name)) for name in (item.name, item.properties.get("s2:product_uri", ""))]
+    names = [
+        plain_name(str(name)) for name in (item.name, item.properties.get("s2:product_uri", ""))
+    ]
     makers = (item.properties.get(key, "") for key in ("platform", "eo:platform", "constellation"))
     parts = [part for asset in images for part in (asset.by_file, asset.by_key) if part.band]
     return (
-        marked(names, (kind for kind in KINDS if kind.sensor))
+        kind_in_names(names, BAND_FILE_KINDS)
         or kind_of_bands(parts, (asset.layer for asset in assets), [])
-        or marked((f"{plain(str(maker))}_" for maker in makers), INFORMAL)
+        or kind_in_names((f"{plain_name(str(maker))}_" for maker in makers), INFORMAL)
     )
 
 
@@ -75,10 +84,10 @@ def _sensor_name(asset: Asset, sensor: Sensor) -> str | None:
         return None
     (facts,) = asset.bands
     texts = ["" if _COUNTED.fullmatch(facts.name) else facts.name, facts.common_name]
-    parts = [asset.by_key, asset.by_file, *(part_of(f"{text}.tif") for text in texts)]
+    parts = [asset.by_key, asset.by_file, *(parse_file_name(f"{text}.tif") for text in texts)]
     # A number says more than a word: Sentinel-2 has three bands called rededge.
     parts.sort(key=lambda part: not part.band or part.counted)
-    return next(filter(None, (sensor_band(part, sensor) for part in parts)), None)
+    return next(filter(None, (part.band_of(sensor) for part in parts)), None)
 
 
 def _best_of_twins(named: Iterable[tuple[str | None, Asset]]) -> dict[str, Asset]:
@@ -89,8 +98,8 @@ def _best_of_twins(named: Iterable[tuple[str | None, Asset]]) -> dict[str, Asset
     return best
 
 
-def _add_sensor_bands(inventory: Inventory, images: list[Asset], kind: Kind) -> list[Asset]:
-    """Returns the asset of each channel."""
+def _add_known_bands(inventory: Inventory, images: list[Asset], kind: Kind) -> list[Asset]:
+    """Add the bands of a known sensor, and return the asset of each."""
     sensor = kind.sensor
     assert sensor is not None
     files = _best_of_twins((_sensor_name(asset, sensor), asset) for asset in images)
@@ -98,19 +107,15 @@ def _add_sensor_bands(inventory: Inventory, images: list[Asset], kind: Kind) -> 
     # A band that is seldom used is taken to be stored like the rest, until it is opened.
     unscaled = (c for c in channels.values() if (c.band.scale, c.band.offset) == (1, 0))
     like = next(unscaled, None)
-    used = []
-    for name, role in sensor.roles_among(files).items():
-        if name in files:
-            channel = channels.get(name) or files[name].channels(like)[0]
-            channel = kind.with_fill(channel).with_band(name=name, named=True, role=role)
-            inventory.channels.append(replace(channel, default=name in sensor.land))
-            used.append(files[name])
-    inventory.is_product = bool(used)
-    return used
+    add_sensor_bands(
+        inventory, kind, files, lambda n: channels.get(n) or files[n].channels(like)[0]
+    )
+    inventory.is_product = bool(files)
+    return [files[channel.band.name] for channel in inventory.channels]
 
 
 def _add_other_bands(inventory: Inventory, images: list[Asset]) -> list[Asset]:
-    """Returns the asset of each channel."""
+    """Add the bands as the item names them, and return the asset of each."""
     measured = [a for a in images if not (sounds_categorical(a.key) or _is_cloudy(a))]
     images = (
         [asset for asset in images if asset.is_spectral]
@@ -155,11 +160,9 @@ def _add_quality(inventory: Inventory, assets: list[Asset], used: list[Asset], h
     for name in (part.layer or "" for part in best_layers(parts, [used[0].by_key])):
         asset = layers[name]
         channels: list[Channel] = [c.with_band(scale=1.0, offset=0.0) for c in asset.channels()]
-        inventory.quality += decoded(name, channels, f"{hint} {asset.by_file.text}")
+        inventory.quality += decode_layer(name, channels, f"{hint} {asset.by_file.text}")
         masks.append(asset)
-    if inventory.is_product and len(inventory.quality) == 1:
-        layer = inventory.quality[0].channel
-        inventory.channels.append(replace(layer, default=False, categorical=True))
+    offer_quality_as_band(inventory)
     read = {_FORMAT.sub("", asset.key) for asset in used + masks}
     rest = {_FORMAT.sub("", asset.key): asset for asset in assets}
     rest = {key: asset for key, asset in rest.items() if key not in read}
@@ -168,10 +171,5 @@ def _add_quality(inventory: Inventory, assets: list[Asset], used: list[Asset], h
     if not inventory.quality:
         inventory.notes.append("The item has no known quality layer, so clouds are not masked")
         if cloudy := [key for key, asset in rest.items() if asset.layer or _is_cloudy(asset)]:
-            inventory.doubt(
-                f"{inventory.name} has {listing(cloudy, 4)}, which is no known quality layer, so "
-                "its clouds are masked only if you give such an asset to --exclude or --mask",
-                "mask",
-                "exclude",
-                "keep_clouds",
-            )
+            finding = f"{inventory.name} has {listing(cloudy, 4)}, which is no known quality layer"
+            doubt_clouds(inventory, finding, "an asset")

@@ -96,7 +96,7 @@ def write_report(
     with Outputs(writing.overwrite, [r for r in read if isinstance(r, str | os.PathLike)]) as out:
         path, accuracy = claim_page(out, output), ""
         if isinstance(map, str | os.PathLike):
-            Guard().beside_map(Path(map).expanduser())
+            Guard().admit_map_sidecars(Path(map).expanduser())
         if check.reference:
             found = assess(map, progress=progress, **vars(check), **labels, **vars(running))
             accuracy = accuracy_card(found, label_of(check.reference))

@@ -51,7 +51,7 @@ def axes_by_kind(kinds: list[str]) -> Axes | None:
 
 
 def band_axis_by_look(src: Any) -> int | None:
-    """None if that cannot be told. The first axis, being the rule, needs the least evidence."""
+    """The axis of the bands, or None. The first axis, being the rule, needs the least evidence."""
     shape = (src.count, src.height, src.width)
     least, second, _ = sorted(shape)
     shortest = shape.index(least)

@@ -30,7 +30,7 @@ UNFLIPPED = {"GDAL_NETCDF_BOTTOMUP": "NO"}
 
 
 def layout_of(src: Any, label: str) -> Layout | None:
-    """None if GDAL reads it rightly."""
+    """How a variable must be turned and placed; None if GDAL reads it rightly."""
     if src.driver not in DRIVERS or not src.count:
         return None
     # GDAL reads back what it wrote, and its own files are bottom-up with nothing to say so.
@@ -86,11 +86,15 @@ def _axes(src: Any, variable: Variable, names: list[str], label: str) -> tuple[A
 
 
 def _place(layout: Layout, variable: Variable, names: list[str], crs: CRS | None) -> None:
-    """North up, by the coordinates of the rows and columns, if there are any."""
+    """Place the layout north up, by the coordinates of the rows and columns, if there are any."""
     y, x = (_coordinates(variable, names[axis], variable.shape[axis]) for axis in layout.axes[1:])
     row_name, col_name = (names[axis] for axis in layout.axes[1:])
     in_degrees = _in_degrees(variable, row_name, "lat") and _in_degrees(variable, col_name, "lon")
-    if y is None or x is None or (not in_degrees and _counts(y) and _counts(x)):
+    if (
+        y is None
+        or x is None
+        or (not in_degrees and _only_numbers_pixels(y) and _only_numbers_pixels(x))
+    ):
         return
     if in_degrees:
         x = np.unwrap(x, period=360)
@@ -119,13 +123,12 @@ def _in_degrees(variable: Variable, name: str, word: str) -> bool:
     return name.lower().startswith(word) or re.match(r"degrees?_?[ne]", units, re.I) is not None
 
 
-def _counts(values: np.ndarray) -> bool:
-    """Whether the coordinates only number the pixels."""
+def _only_numbers_pixels(values: np.ndarray) -> bool:
     return bool(0 <= values[0] <= 1 and (np.diff(values) == 1).all())
 
 
 def _step(values: np.ndarray) -> float:
-    """Zero if the steps are uneven, by more than float32 would explain."""
+    """The spacing of coordinates; 0 if it is more uneven than float32 would explain."""
     even, step = np.linspace(values[0], values[-1], values.size, retstep=True)
     slack = 0.02 * abs(step) + 2e-7 * np.abs(values).max()
     return float(abs(step)) if np.abs(values - even).max() <= slack else 0.0

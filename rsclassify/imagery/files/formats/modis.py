@@ -29,7 +29,7 @@ def refuse_hdf4(address: str) -> None:
 
 
 def scale_doubts(scale: float, dtype: np.dtype, clues: Iterable[str]) -> tuple[Doubt, ...]:
-    """Nobody stores integers in steps of 10,000. `clues` are the file's name and tags."""
+    """A doubt if a scale such as 10,000 is meant to divide. `clues` are the name and the tags."""
     if dtype.kind not in "iu" or scale not in (10, 100, 1000, 10000):
         return ()
     if scale < 1000 and not any(map(_PRODUCT.search, clues)):

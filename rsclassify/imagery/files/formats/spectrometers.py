@@ -26,7 +26,7 @@ def main_cubes(parts: list[str]) -> list[str]:
 
 
 def wavelengths_of(variable: Variable) -> np.ndarray:
-    """One for each band, if the file lists them in a place that is known."""
+    """The wavelength of each band, if the file lists them in a place that is known."""
     if prisma := _PRISMA.search(variable.path):
         return variable.attribute(f"List_Cw_{prisma[1].title()}")
     near = ("Metadata/Spectral_Data/Wavelength", "wavelength", "wavelengths", "Wavelength")
@@ -48,20 +48,24 @@ def is_prisma(variable: Variable) -> bool:
 def add_product_facts(layout: Layout, variable: Variable, label: str) -> None:
     bands, height, width = (variable.shape[axis] for axis in layout.axes)
     if prisma := _PRISMA.search(variable.path):
-        _prisma(layout, variable, prisma[1].title(), height, width)
+        _add_prisma_facts(layout, variable, prisma[1].title(), height, width)
     elif "Data_Ignore_Value" in variable.tags or _NEON.search(variable.path):
-        _neon(layout, variable, label, height, width)
+        _add_neon_facts(layout, variable, label, height, width)
     elif (good := variable.vector("sensor_band_parameters/good_wavelengths")).size == bands:
         layout.bad_bands = (np.flatnonzero(good == 0) + 1).tolist()
     # EMIT's `geotransform` is that of its look-up table, and would misplace the swath.
     if layout.transform is None and "NC_GLOBAL#geotransform" in variable.tags:
         warn(
+            "swath_not_georeferenced",
             f"{label} is a swath as the sensor saw it, so its map has no georeferencing; "
-            "orthorectify it first if you need that"
+            "orthorectify it first if you need that",
+            file=label,
         )
 
 
-def _neon(layout: Layout, variable: Variable, label: str, height: int, width: int) -> None:
+def _add_neon_facts(
+    layout: Layout, variable: Variable, label: str, height: int, width: int
+) -> None:
     if (fill := variable.attribute("Data_Ignore_Value")).size == 1:
         layout.nodata = fill.item()
     if (divisor := variable.attribute("Scale_Factor")).size == 1 and divisor.item() > 1:
@@ -82,12 +86,16 @@ def _neon(layout: Layout, variable: Variable, label: str, height: int, width: in
     )
     if layout.transform is not None and layout.crs is None:
         warn(
+            "crs_not_found",
             f"the CRS of {label} was not found, so its map has none; NEON's is read from a "
-            "local file, with h5py installed (pip install h5py)"
+            "local file, with h5py installed (pip install h5py)",
+            file=label,
         )
 
 
-def _prisma(layout: Layout, variable: Variable, detector: str, height: int, width: int) -> None:
+def _add_prisma_facts(
+    layout: Layout, variable: Variable, detector: str, height: int, width: int
+) -> None:
     def number(name: str) -> float:
         found = variable.attribute(name)
         return float(found[0]) if found.size else np.nan

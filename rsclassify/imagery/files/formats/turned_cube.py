@@ -33,7 +33,7 @@ class Layout:
     notes: list[str] = field(default_factory=list)
 
 
-class View:
+class TurnedCube:
     """The part of a rasterio dataset's interface that reading needs."""
 
     gcps: tuple[list[Any], None] = ([], None)

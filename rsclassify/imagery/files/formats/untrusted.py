@@ -18,7 +18,7 @@ from xml.etree import ElementTree
 from rasterio.errors import RasterioError
 
 from rsclassify.errors import InputError
-from rsclassify.imagery.files.handles import POOL, aside
+from rsclassify.imagery.files.handles import call_with_settings, open_quietly
 from rsclassify.support import limits
 from rsclassify.support.addresses import label_of, local_file
 
@@ -73,12 +73,12 @@ class Guard:
 
     def open(self, address: str, **settings: Any) -> Any:
         if address not in self._admitted:
-            self.raster(address)
+            self.admit_raster(address)
         return _open(address, self._admitted[address], **settings)
 
-    def raster(self, address: str, depth: int = 0) -> None:
-        """`depth` counts the files through which GDAL would come to this one."""
-        path = self.file(address)
+    def admit_raster(self, address: str, depth: int = 0) -> None:
+        """Admit a raster or refuse it. `depth` counts the files through which GDAL comes to it."""
+        path = self.admit_file(address)
         head, plain = _start(path, 1024), _PLAIN.fullmatch(address)
         is_vrt = plain and re.match(rb"\s*(<\?xml[^<>]*>\s*)?<VRTDataset", head)
         # Where we cannot choose the driver, an early zero byte keeps off those that read text.
@@ -87,15 +87,15 @@ class Guard:
         if address in self._admitted:
             return
         if not _PACKED.fullmatch(address):
-            self.companions(path, depth)
+            self.admit_companions(path, depth)
         for source in _sources(path) if is_vrt else ():
-            self.raster(source, depth + 1)
+            self.admit_raster(source, depth + 1)
         drivers = ("VRT",) if is_vrt else _DRIVERS[:5] if depth else _DRIVERS
         _check_overviews(address, drivers)
         self._admitted[address] = drivers
 
-    def companions(self, path: Path, depth: int = 0) -> None:
-        """A raster's mask and overviews, which GDAL finds whatever their case."""
+    def admit_companions(self, path: Path, depth: int = 0) -> None:
+        """Admit a raster's mask and overviews, which GDAL finds whatever their case."""
         if path.parent not in self._folders:
             listed: dict[str, list[Path]] = {}
             try:
@@ -106,21 +106,21 @@ class Guard:
             self._folders[path.parent] = listed
         for name in (f"{path.stem}.aux", *(path.name + end for end in (".aux", ".msk", ".ovr"))):
             for companion in self._folders[path.parent].get(name.lower(), ()):
-                self.raster(str(companion), depth + 1)
+                self.admit_raster(str(companion), depth + 1)
 
-    def beside_map(self, path: Path) -> None:
-        """The map is the user's own choice, but what came with it is not."""
+    def admit_map_sidecars(self, path: Path) -> None:
+        """Admit a map's sidecars. The map is the user's own choice, but they are not."""
         try:
             if path.is_file() and _start(path, 2) in (b"II", b"MM"):
-                self.companions(path.absolute())
+                self.admit_companions(path.absolute())
                 _check_overviews(str(path.absolute()), None)
         except InputError as error:
             raise InputError(
                 f"{error}; move the .msk, .ovr, .aux and .aux.xml files of {path.name} away from it"
             ) from None
 
-    def vector(self, address: str) -> None:
-        path = self.file(address := address.partition("|layername=")[0])
+    def admit_vector(self, address: str) -> None:
+        path = self.admit_file(address := address.partition("|layername=")[0])
         suffix = path.suffix.lower()
         if mark := _VECTOR_MARKS.get(suffix):
             harmless = _start(path, len(mark)) == mark
@@ -129,7 +129,7 @@ class Guard:
         if not (harmless and _PLAIN.fullmatch(address)):
             raise _refusal(path)
 
-    def file(self, address: str) -> Path:
+    def admit_file(self, address: str) -> Path:
         """The local file behind an address, which is about to be opened."""
         with self.watching():
             check_name(address)
@@ -157,11 +157,11 @@ def _start(path: Path, size: int) -> bytes:
 def _open(address: str, drivers: tuple[str, ...] | None, **settings: Any) -> Any:
     if _PACKED.fullmatch(address):  # its companions cannot be examined, so they are hidden
         settings |= {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR"}
-    return aside(lambda: POOL.open_quietly(address, drivers), settings)
+    return call_with_settings(lambda: open_quietly(address, drivers), settings)
 
 
 def _check_overviews(address: str, drivers: tuple[str, ...] | None) -> None:
-    """A raster's metadata can name any address as its overviews."""
+    """Refuse a raster whose metadata names its overviews, which may be at any address."""
     try:
         with closing(_open(address, drivers)) as src:
             if not src.tags(ns="OVERVIEWS"):
@@ -177,7 +177,7 @@ def _check_overviews(address: str, drivers: tuple[str, ...] | None) -> None:
 
 
 def _sources(path: Path) -> Iterator[str]:
-    """Those of a plain VRT. Whatever GDAL's parser might read otherwise than ours is refused."""
+    """The sources of a plain VRT. What GDAL's parser might read otherwise than ours is refused."""
     try:
         text = _start(path, limits.METADATA_BYTES).decode()
         text = re.sub(r"^\s*<\?xml[^<>]*>", "", text)
@@ -205,7 +205,7 @@ def _sources(path: Path) -> Iterator[str]:
 
 
 def _is_plain_geojson(path: Path) -> bool:
-    """Its CRS could be a link, and other kinds of JSON describe services."""
+    """Whether it is GeoJSON with no link as its CRS. Other kinds of JSON describe services."""
 
     def checked(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         kinds = [str(value).lower() for key, value in pairs if key.lower() == "type"]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from rasterio.errors import RasterioError
 
-from rsclassify.imagery.files.handles import POOL
+from rsclassify.imagery.files.handles import open_quietly
 from rsclassify.imagery.files.truncation import netcdf_dimensions
 
 DRIVERS = ("HDF5Image", "netCDF")
@@ -63,8 +63,9 @@ class Variable:
         """The numbers of a one-dimensional variable; none if there is no such thing."""
         address = f'HDF5:"{self.file}"://{path}'
         if self.is_netcdf:
-            address = f'NETCDF:"{self.file}":{"/" * ("/" in path)}{path}'
-        with suppress(RasterioError), closing(POOL.open_quietly(address)) as src:
+            root = "/" if "/" in path else ""
+            address = f'NETCDF:"{self.file}":{root}{path}'
+        with suppress(RasterioError), closing(open_quietly(address)) as src:
             if src.count == 1 and 1 in src.shape:
                 return src.read(1).ravel().astype(float) * src.scales[0] + src.offsets[0]
         return np.empty(0)
