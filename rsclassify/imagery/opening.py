@@ -22,11 +22,11 @@ from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.file_scene import FileScene
 from rsclassify.imagery.files.scene_plan import ScenePlan
-from rsclassify.imagery.grouping import group_band_files
+from rsclassify.imagery.grouping.band_files import group_band_files
+from rsclassify.imagery.grouping.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
 from rsclassify.imagery.inputs import input_inventory, list_inputs, lone_source
 from rsclassify.imagery.mosaic import check_units, cube_mosaic, cut_to, mosaic, union_grid
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
 from rsclassify.imagery.user_masks import user_masks
 from rsclassify.options.reading import InputOptions
 from rsclassify.records import ModelBand, Series

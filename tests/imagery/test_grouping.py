@@ -9,7 +9,7 @@ import pytest
 
 from rsclassify.errors import InputError, InputWarning
 from rsclassify.geometry.grid import Grid
-from rsclassify.imagery.footprints import group_by_ground
+from rsclassify.imagery.grouping.footprints import group_by_ground
 from tests.imagery.support import names, open_one, pixels_of, read_all
 from tests.support import write_raster
 

@@ -22,11 +22,11 @@ from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.files.scene_plan import ScenePlan
-from rsclassify.imagery.grouping import group_band_files
+from rsclassify.imagery.grouping.band_files import group_band_files
+from rsclassify.imagery.grouping.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
 from rsclassify.imagery.inputs import input_inventory
 from rsclassify.imagery.mosaic import check_units, cut_to, mosaic, union_grid
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
 from rsclassify.imagery.user_masks import UserMask, check_together, given_masks
 from rsclassify.options.reading import InputOptions
 from rsclassify.support.addresses import expand, label_of

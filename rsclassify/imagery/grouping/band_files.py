@@ -14,7 +14,7 @@ from rsclassify.errors import without_secrets
 from rsclassify.imagery.bands import INDICES, band_token, role_of_name
 from rsclassify.imagery.dates.acquisition_dates import dates_of_addresses, without_date
 from rsclassify.imagery.files.inventory import Inventory
-from rsclassify.imagery.footprints import group_by_ground
+from rsclassify.imagery.grouping.footprints import group_by_ground
 from rsclassify.imagery.products.file_names import parse_file_name
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import listing, warn

@@ -1,0 +1,1 @@
+"""Sorting the inputs of a mosaic or a series into its pieces and dates."""
