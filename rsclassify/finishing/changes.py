@@ -1,7 +1,5 @@
 """What became of each class between two maps."""
 
-import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -22,11 +20,11 @@ from rsclassify.imagery.opening import open_on_grid
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import describe_classes
 from rsclassify.naming import palette
-from rsclassify.naming.covers import GUESS
+from rsclassify.naming.covers import GUESS, cover_key
 from rsclassify.options.base import split
 from rsclassify.options.maps import MapRunOptions
 from rsclassify.options.writing import MapFileOptions
-from rsclassify.output.canvas import Canvas, blocks
+from rsclassify.output.canvas import Canvas
 from rsclassify.output.maps import MapTarget, label_dtype, measure_extents
 from rsclassify.output.provenance import changed_options, command_line
 from rsclassify.output.tables import TableFile
@@ -41,7 +39,7 @@ _KEYS = ("id", "from", "to", "pixels", "area_ha", "color")
 
 @dataclass(frozen=True)
 class Transition:
-    """`id` and `color` are those of its class in the map of changes."""
+    """The pixels that went from one cover to another: a class of the map of changes."""
 
     id: int
     before: str
@@ -103,14 +101,12 @@ def change(
         table = TableFile(outputs, writing.csv)
         covers = _covers([*earlier.legend, *later.legend])
         codes, notes = _compare(job, later, covers, pairs)
-        notes += _doubts(earlier, later)
+        notes += _check_names(earlier, later)
         listed = list(covers.values())
         ends = [[listed[n] for n in divmod(code - 1, len(covers))] for code in codes]
         legend = _legend(ends)
-        with Canvas(grid.shape, label_dtype(len(codes)), pairs.scratch) as labels:
-            numbered = np.array([0, *codes], np.uint32)
-            for window in blocks(grid.shape):
-                labels.write(window, np.searchsorted(numbered, pairs.read(window)))
+        numbered, dtype = np.array([0, *codes], np.uint32), label_dtype(len(codes))
+        with pairs.derive(lambda w: numbered.searchsorted(pairs.read(w)), dtype) as labels:
             counts, hectares = measure_extents(labels, grid, legend)
             classes = describe_classes(legend, counts, None, hectares)
             if target:
@@ -126,8 +122,8 @@ def change(
 
 
 def _key(entry: LegendEntry) -> str:
-    name = unicodedata.normalize("NFC", entry.name).casefold().removesuffix(GUESS)
-    return re.sub(r"[\s_-]+", " ", name).strip()
+    """A map named by its hints may be compared with one that the user has named."""
+    return cover_key(entry.name).removesuffix(GUESS)
 
 
 def _covers(entries: Sequence[LegendEntry]) -> dict[str, LegendEntry]:
@@ -154,14 +150,15 @@ def _compare(
         pairs.write(window, codes)
         return np.unique(codes).tolist(), int(np.count_nonzero((old > 0) != (new > 0)))
 
-    windows, used, lone = list(blocks(earlier.grid.shape)), set[int](), 0
+    used, lone = set[int](), 0
     with ExitStack() as stack:
         read = later.labels.read
         if not same_pixels(earlier.grid, later.grid):
-            read = partial(_seen, stack.enter_context(open_on_grid(later.path, earlier.grid)))
+            read = partial(
+                _read_classes, stack.enter_context(open_on_grid(later.path, earlier.grid))
+            )
             notes.append(f"{second} was laid on the grid of {first}, by nearest neighbour.")
-        for done, (codes, count) in enumerate(job.pool.map(partial(block, read), windows)):
-            job.monitor("Comparing", done + 1, len(windows))
+        for _, (codes, count) in job.visit_blocks(partial(block, read), "Comparing"):
             used, lone = used.union(codes) - {0}, lone + count
             if len(used) >= 2**16:
                 raise InputError(
@@ -175,12 +172,12 @@ def _compare(
     return sorted(used), notes
 
 
-def _seen(scene: Scene, window: Window) -> np.ndarray:
+def _read_classes(scene: Scene, window: Window) -> np.ndarray:
     [values], valid = scene.read(window)
     return np.nan_to_num(values if valid is None else np.where(valid, values, 0)).astype(np.uint16)
 
 
-def _doubts(earlier: FinishedMap, later: FinishedMap) -> list[str]:
+def _check_names(earlier: FinishedMap, later: FinishedMap) -> list[str]:
     """Warn where equal names may not mean equal covers, and note the names that have no pair."""
     both = f"{earlier.path.name} and {later.path.name}"
     olds, news = _covers(earlier.legend), _covers(later.legend)
@@ -188,16 +185,18 @@ def _doubts(earlier: FinishedMap, later: FinishedMap) -> list[str]:
     unnamed = [entry for entry in shared if is_unnamed(entry)]
     if not shared:
         warn(
+            "no_common_names",
             f"{both} have no class name in common, so every pixel counts as changed; "
-            "give their classes the same names with relabel"
+            "give their classes the same names with relabel",
         )
     elif unnamed and not (earlier.ours or later.ours):
         notes.append("Classes that have no names were paired by number.")
     elif unnamed and not _same_classes(earlier, later, unnamed):
         come = "come" if earlier.parts and later.parts else "may come"
         warn(
+            "different_fits",
             f'{both} {come} from different fits, so "{unnamed[0].name}" need not be the same cover '
-            "in both; name their classes first, with relabel or --auto-name"
+            "in both; name their classes first, with relabel or --auto-name",
         )
     for one, own, other in ((earlier, olds, news), (later, news, olds)) if shared else ():
         if alone := [entry.name for key, entry in own.items() if key not in other]:

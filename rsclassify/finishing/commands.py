@@ -6,33 +6,33 @@ Options are the commands', as keywords. `progress` is True for a bar, or a funct
 """
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from rsclassify.cluster.signatures import Signatures
 from rsclassify.errors import ModelError, OptionError
 from rsclassify.finishing import legends
-from rsclassify.finishing.map_job import MapJob, open_map_job, write_changed
+from rsclassify.finishing.map_job import MapJob, open_map_job
 from rsclassify.finishing.smoothing import smooth_labels
 from rsclassify.model import Model
+from rsclassify.model.parts import Parts, describe_classes
 from rsclassify.options.base import split
-from rsclassify.options.maps import (
-    MapRunOptions,
-    MergeOptions,
-    SignatureOptions,
-    SmoothOptions,
-)
+from rsclassify.options.maps import MapRunOptions, MergeOptions, SignatureOptions, SmoothOptions
 from rsclassify.options.writing import MapFileOptions
 from rsclassify.output import signatures as signature_files
-from rsclassify.output.maps import MapTarget, model_path
-from rsclassify.output.provenance import changed_options
-from rsclassify.output.tables import TableFile
+from rsclassify.output.canvas import Canvas
+from rsclassify.output.maps import MapTarget, label_dtype, measure_extents, model_path
+from rsclassify.output.provenance import changed_options, command_line
+from rsclassify.output.tables import TableFile, class_rows
 from rsclassify.result import Result
 from rsclassify.support.progress import Progress
 from rsclassify.support.staging import Outputs, PathLike
-from rsclassify.tables.class_tables import namings
+from rsclassify.tables.class_tables import read_namings
 
 _USUAL_FILTER = 5
 
@@ -51,11 +51,11 @@ def relabel(
     A common cover, such as forest, gets its usual colour unless the table gives one.
     """
     writing, running = split(options, MapFileOptions, MapRunOptions)
-    given = namings(table, "--table")
-    with _changing(map, output, writing, running, progress, table) as (job, target, csv):
+    given = read_namings(table, "--table")
+    with _editing(map, output, writing, running, progress, table) as (job, write):
         regrouping = legends.regroup_by_name(job.map.legend, given, job.map.path.name)
-        used = {"table": table if _paths(table) else "CLASSES.csv"} | changed_options(writing)
-        return write_changed(job, target, csv, job.map.labels, regrouping, "relabel", used)
+        used = {"table": table if _paths(table) else "CLASSES.csv"}
+        return write(job.map.labels, regrouping, "relabel", used)
 
 
 def merge(
@@ -71,15 +71,14 @@ def merge(
     wanted = MergeOptions(classes).classes
     if wanted is None:
         raise OptionError("merge needs the number of classes to end with; give classes")
-    with _changing(map, output, writing, running, progress) as (job, target, csv):
+    with _editing(map, output, writing, running, progress) as (job, write):
         if job.map.parts is None:
             raise ModelError(
                 f"merge needs the map's model, {model_path(job.map.path)}; "
                 "put it back, or join classes by name with relabel"
             )
         regrouping = legends.merge_alike(job.map.parts, wanted, job.map.path.name)
-        used = {"classes": wanted} | changed_options(writing)
-        return write_changed(job, target, csv, job.map.labels, regrouping, "merge", used)
+        return write(job.map.labels, regrouping, "merge", {"classes": wanted})
 
 
 def smooth(
@@ -97,21 +96,13 @@ def smooth(
     """
     writing, running = split(options, MapFileOptions, MapRunOptions)
     how = SmoothOptions(_USUAL_FILTER if size is None and min_pixels is None else size, min_pixels)
-    with _changing(map, output, writing, running, progress) as (job, target, csv):
+    with _editing(map, output, writing, running, progress) as (job, write):
         with job.monitor.timing("smooth"):
             step = partial(job.monitor, "Smoothing")
             clean = smooth_labels(job.map.labels, how.size, how.min_pixels, job.pool.map, step)
         with clean:
             same = legends.Regrouping.keeping(job.map.legend)
-            return write_changed(
-                job,
-                target,
-                csv,
-                clean,
-                same,
-                "smooth",
-                changed_options(how) | changed_options(writing),
-            )
+            return write(clean, same, "smooth", changed_options(how))
 
 
 def signatures(
@@ -130,14 +121,15 @@ def signatures(
 
 
 @contextmanager
-def _changing(
+def _editing(
     map: PathLike,
     output: PathLike,
     writing: MapFileOptions,
     running: MapRunOptions,
     progress: Progress | bool | None,
     table: Any = None,
-) -> Iterator[tuple[MapJob, MapTarget, TableFile]]:
+) -> Iterator[tuple[MapJob, Callable[..., Result]]]:
+    """The job on a map, and `_write_edited` with the outputs that were claimed for it."""
     # Most refusals can come before a large map is read.
     MapTarget.claim(Outputs(writing.overwrite, _paths(map)), output, writing, saves_model=False)
     with (
@@ -145,7 +137,54 @@ def _changing(
         Outputs(writing.overwrite, [*job.map.files, *_paths(table)]) as outputs,
     ):
         target = MapTarget.claim(outputs, output, writing, job.map.parts is not None)
-        yield job, target, TableFile(outputs, writing.csv)
+        yield job, partial(_write_edited, job, target, TableFile(outputs, writing.csv))
+
+
+def _write_edited(
+    job: MapJob,
+    target: MapTarget,
+    table: TableFile,
+    labels: Canvas,
+    regrouping: legends.Regrouping,
+    command: str,
+    options: dict[str, Any],
+) -> Result:
+    """Write `labels` with their new numbers, and the model that gives those directly."""
+    old, legend, new_ids = job.map, regrouping.legend, regrouping.new_ids
+    parts = old.parts and old.parts.regrouped([new_ids[entry.id] for entry in old.legend], legend)
+    line = command_line(command, [old.path], target.path, options | changed_options(target.options))
+    source = old.source | {"commands": [*old.commands, line]}
+    with job.monitor.timing("write"), _renumber(labels, new_ids) as renumbered:
+        counts, hectares = measure_extents(renumbered, old.grid, legend)
+        hints = parts.class_hints() if parts else ()
+        classes = describe_classes(legend, counts, _spectra(parts, counts), hectares, hints)
+        step = partial(job.monitor, f"Writing {target.path.name}")
+        target.write(renumbered, old.grid, classes, source, job.threads, step, parts)
+    if parts:
+        target.write_model(parts)
+    model = Model(parts) if parts else None
+    table.write(class_rows(classes, model.bands if model else ()))
+    return Result(
+        classes=classes,
+        valid_pixels=int(counts.sum()),
+        bands=model.bands if model else (),
+        model=model,
+        maps=(target.path,),
+        notes=regrouping.notes(),
+        seconds=job.monitor.seconds,
+    )
+
+
+def _renumber(labels: Canvas, new_ids: Mapping[int, int]) -> Canvas:
+    lookup = np.zeros(max(new_ids) + 1, label_dtype(max(new_ids.values())))
+    lookup[list(new_ids)] = list(new_ids.values())
+    return labels.derive(lambda window: lookup.take(labels.read(window)), lookup.dtype)
+
+
+def _spectra(parts: Parts | None, counts: np.ndarray) -> Signatures | None:
+    """The model's spectra are the map's only while it has the pixels that were fitted."""
+    fitted = parts.class_signatures("this") if parts and parts.signatures else None
+    return fitted if fitted is not None and np.array_equal(fitted.counts, counts) else None
 
 
 def _paths(given: Any) -> list[PathLike]:

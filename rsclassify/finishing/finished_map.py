@@ -1,7 +1,6 @@
 """A finished map, opened again."""
 
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,11 +11,12 @@ import rasterio
 import rasterio.shutil
 from rasterio.errors import RasterioError
 
-from rsclassify.errors import InputError, InputWarning, ModelError, OptionError
+from rsclassify.cluster.fitter import Step
+from rsclassify.errors import InputError, ModelError, OptionError
 from rsclassify.geometry.grid import Grid
 from rsclassify.model import file as model_file
 from rsclassify.model.parts import Parts
-from rsclassify.output.canvas import Canvas, blocks
+from rsclassify.output.canvas import Canvas, blocks, no_step, visit_blocks
 from rsclassify.output.geotiff import ungeoreferenced_allowed
 from rsclassify.output.legend import METADATA_DOMAIN
 from rsclassify.output.maps import (
@@ -32,6 +32,7 @@ from rsclassify.records import LegendEntry
 from rsclassify.support import limits
 from rsclassify.support.gdal_cache import gdal_cache
 from rsclassify.support.host import host
+from rsclassify.support.messages import warn
 from rsclassify.support.staging import PathLike
 
 
@@ -42,18 +43,20 @@ class FinishedMap:
     labels: Canvas  # 0 where the map has no class
     legend: tuple[LegendEntry, ...]  # 1..K in our maps; the values that occur, in other people's
     parts: Parts | None  # the model beside it
-    source: dict[str, Any] | None  # see output/provenance.py
+    source: dict[str, Any]  # empty if unknown; see output/provenance.py
     files: tuple[Path, ...]  # all that belongs to it
     ours: bool = True  # whether rsclassify wrote it
+
+    @property
+    def commands(self) -> list[Any]:
+        """The commands that made it. Anyone may have written the record."""
+        recorded = self.source.get("commands")
+        return recorded if isinstance(recorded, list) else []
 
 
 @contextmanager
 def open_map(
-    name: PathLike,
-    parts: Parts | None = None,
-    *,
-    scratch: Path | None = None,
-    step: Callable[[int, int], None] = lambda done, total: None,
+    name: PathLike, parts: Parts | None = None, *, scratch: Path | None = None, step: Step = no_step
 ) -> Iterator[FinishedMap]:
     """Any one-band raster of class numbers. Its model is `parts`, or else the one beside it."""
     try:
@@ -61,7 +64,7 @@ def open_map(
     except TypeError:
         raise OptionError(f"map must be a file's name, not {type(name).__name__}") from None
     with ExitStack() as stack:
-        with _opened(path) as src:
+        with _open_dataset(path) as src:
             _check_kind(src, path)
             dtype = label_dtype(255 if src.dtypes[0] == "uint8" else HIGHEST_ID)
             labels = stack.enter_context(Canvas(src.shape, dtype, scratch))
@@ -71,19 +74,20 @@ def open_map(
             ours, mark = NAMES_TAG in src.tags(), src.tags(ns=METADATA_DOMAIN).get(MODEL_ITEM)
         if parts is None and model_path(path).is_file():
             parts = _own_model(path, legend, ours, mark)
-        legend = _as_shown(parts.legend if parts else legend, path)
+        legend = _with_host_edits(parts.legend if parts else legend, path)
         parts = parts and replace(parts, legend=legend)
         yield FinishedMap(path, grid, labels, legend, parts, source, files, ours)
 
 
-def _as_shown(legend: tuple[LegendEntry, ...], path: Path) -> tuple[LegendEntry, ...]:
+def _with_host_edits(legend: tuple[LegendEntry, ...], path: Path) -> tuple[LegendEntry, ...]:
+    """The names and colours that the user sees in QGIS take the place of the file's."""
     shown = {entry.id: entry for entry in host().legends.get(path, ())}
     pairs = ((entry, shown.get(entry.id, entry)) for entry in legend)
     return tuple(replace(old, name=new.name or old.name, color=new.color) for old, new in pairs)
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _open_dataset(path: Path) -> Iterator[Any]:
     try:
         with (
             ungeoreferenced_allowed(),
@@ -112,13 +116,12 @@ def _check_kind(src: Any, path: Path) -> None:
         raise InputError(f"{path} has over {limits.SCENE_PIXELS:,} pixels; cut it into parts")
 
 
-def _load(src: Any, path: Path, labels: Canvas, step: Callable[[int, int], None]) -> list[int]:
+def _load(src: Any, path: Path, labels: Canvas, step: Step) -> list[int]:
     """Copy the map to the canvas, and return the values that occur."""
-    present, windows = np.zeros(HIGHEST_ID + 1, bool), list(blocks(src.shape))
-    has_zeros = False
-    for done, window in enumerate(windows):
-        step(done, len(windows))
-        stored = src.read(1, window=window, masked=True)
+    present, has_zeros = np.zeros(HIGHEST_ID + 1, bool), False
+    for window, stored in visit_blocks(
+        lambda window: src.read(1, window=window, masked=True), blocks(src.shape), step
+    ):
         values = np.nan_to_num(stored.filled(0))
         fractional = values.dtype.kind == "f" and (values % 1).any()
         if fractional or values.min() < 0 or int(values.max()) > HIGHEST_ID:
@@ -136,22 +139,24 @@ def _load(src: Any, path: Path, labels: Canvas, step: Callable[[int, int], None]
             f"0 in {path.name} is taken as no class, like its nodata value {src.nodata:g}; "
             "if 0 is a class, give it another number first"
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn("zero_taken_as_nodata", message, file=path.name)
     return (np.flatnonzero(present[1:]) + 1).tolist()
 
 
 def _own_model(
     path: Path, legend: tuple[LegendEntry, ...], ours: bool, mark: str | None
 ) -> Parts | None:
-    """Without the `mark` of its fingerprint, a model is known by its legend alone."""
+    """The model beside a map, if it is the map's own. `mark` is the map's fingerprint of it."""
 
-    def traits(entries: tuple[LegendEntry, ...]) -> list[tuple[Any, ...]]:
-        return [(e.id, ours and e.name, ours and not mark and e.color.lower()) for e in entries]
+    def traits(entries: tuple[LegendEntry, ...]) -> list[Any]:
+        if not ours:
+            return [entry.id for entry in entries]
+        return [(e.id, e.name, None if mark else e.color.lower()) for e in entries]
 
     try:
         parts = model_file.read(model_path(path))
     except ModelError as error:
-        message = f"{str(error).rpartition('; ')[0]}; {path.name} is read without its model"
+        message = f"{error.cause}; {path.name} is read without its model"
     else:
         fault = "has other classes than"
         if traits(parts.legend) == traits(legend):
@@ -159,5 +164,5 @@ def _own_model(
                 return parts
             fault = "is not the model that made"
         message = f"{model_path(path)} {fault} {path.name}, and is ignored; put back the map's own"
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn("model_ignored", message, file=str(model_path(path)))
     return None

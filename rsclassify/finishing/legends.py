@@ -1,7 +1,6 @@
 """New legends for a map: from a table of names, or by joining the classes that are most alike."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,14 +10,13 @@ import numpy as np
 
 from rsclassify.cluster.gaussian import bhattacharyya, bhattacharyya_between
 from rsclassify.cluster.signatures import Signatures
-from rsclassify.errors import InputError, InputWarning, OptionError
+from rsclassify.errors import InputError, OptionError
 from rsclassify.model.parts import Parts
 from rsclassify.naming import legend_colors
-from rsclassify.naming.covers import GUESS
+from rsclassify.naming.covers import GUESS, cover_key, first_spellings
 from rsclassify.records import LegendEntry, default_name
 from rsclassify.support.messages import listing
 from rsclassify.tables.class_tables import Naming
-from rsclassify.tables.delimited import shown
 
 
 @dataclass(frozen=True)
@@ -40,32 +38,31 @@ class Regrouping:
 
 
 def is_unnamed(entry: LegendEntry) -> bool:
-    """It may have been renumbered since it got its default name."""
+    """Whether a class has a default name, even one from before it was renumbered."""
     return re.sub("[0-9]+$", "0", entry.name) == default_name(0)
 
 
 def regroup_by_name(
     legend: Sequence[LegendEntry], table: Mapping[int, Naming], name: str
 ) -> Regrouping:
-    """Classes 1..K close up as they are joined. Other codes mean something, so they are kept."""
+    """Name classes, and join those of one cover. Numbers 1..K close up; other codes are kept."""
     ids = [entry.id for entry in legend]
     if strangers := sorted(set(table) - set(ids)):
         raise InputError(
             f"the table has class {listing(strangers)}, but {name} has only {listing(ids)}; "
             "correct the table, or give the map that it was made for"
         )
-    given = {naming.name for naming in table.values() if naming.name}
-    _warn_of_near_twins(given)
+    given = first_spellings(naming.name for _, naming in sorted(table.items()) if naming.name)
     groups: dict[str | int, list[LegendEntry]] = defaultdict(list)
     for entry in legend:
         new_name = table.get(entry.id, Naming()).name or entry.name
-        groups[new_name if new_name in given else entry.id].append(entry)
+        groups[given.get(cover_key(new_name), entry.id)].append(entry)
     consecutive = ids == list(range(1, len(ids) + 1))
     new_ids, entries, plain = dict[int, int](), [], {}
     for position, (key, members) in enumerate(groups.items(), 1):
         number = position if consecutive else members[0].id
         colors = [table.get(member.id, Naming()).color for member in members]
-        colors += [member.color for member in members if member.name == key]  # had it already
+        colors += [m.color for m in members if given.get(cover_key(m.name)) == key]  # had the name
         color = next(filter(None, colors), members[0].color)
         if isinstance(key, str) and not any(colors):
             plain[number] = key
@@ -88,17 +85,6 @@ def name_by_hints(parts: Parts) -> Regrouping:
     return regroup_by_name(parts.legend, table, "the model")
 
 
-def _warn_of_near_twins(names: set[str]) -> None:
-    seen: dict[str, str] = {}
-    for name in sorted(names):
-        if (twin := seen.setdefault(" ".join(name.casefold().split()), name)) != name:
-            message = (
-                f"{shown(twin)} and {shown(name)} stay separate classes; "
-                "to join them, spell them the same"
-            )
-            warnings.warn(message, InputWarning, stacklevel=2)
-
-
 def merge_alike(parts: Parts, classes: int, name: str) -> Regrouping:
     """Join the classes that cost least to confuse, until this many remain."""
     if classes > len(parts.legend):
@@ -118,8 +104,8 @@ def merge_alike(parts: Parts, classes: int, name: str) -> Regrouping:
     new_ids, entries = dict[int, int](), []
     for number, group in enumerate(sorted(groups.values(), key=min), 1):
         members = [parts.legend[k] for k in sorted(group, key=lambda k: -signatures.counts[k])]
-        names = dict.fromkeys(member.name for member in members if not is_unnamed(member))
-        joined = " + ".join(names) or default_name(number)
+        names = first_spellings(member.name for member in members if not is_unnamed(member))
+        joined = " + ".join(names.values()) or default_name(number)
         entries.append(LegendEntry(number, joined, members[0].color))
         new_ids |= {member.id: number for member in members}
     return Regrouping(new_ids, tuple(entries))
@@ -154,25 +140,3 @@ def _nearest(parts: Parts, empty: int, present: list[int]) -> int:
         return present[0]
     gaps = np.linalg.norm(centres[others] - centres[owners == empty].mean(axis=0), axis=1)
     return int(owners[others[gaps.argmin()]])
-
-
-def average_linkage(distances: np.ndarray) -> tuple[list[tuple[int, int]], list[float]]:
-    """The pairs that are joined, and at what distance. Of n items, join j makes node n + j.
-
-    The distances are Bhattacharyya's, but are averaged as Jeffries-Matusita's, which level off:
-    otherwise the far ends of two touching groups would keep the groups apart.
-    """
-    count, distances = len(distances), distances.copy()
-    np.fill_diagonal(distances, np.inf)
-    nodes, sizes, joins, heights = list(range(count)), np.ones(count), [], []
-    for node in range(count, 2 * count - 1):
-        kept, gone = sorted(divmod(int(distances.argmin()), count))
-        joins.append((nodes[kept], nodes[gone]))
-        heights.append(float(distances[kept, gone]))
-        pair = [kept, gone]
-        shares = np.log(sizes[pair] / sizes[pair].sum())[:, None]
-        distances[kept] = distances[:, kept] = -np.logaddexp(*(shares - distances[pair]))
-        distances[kept, kept] = np.inf
-        distances[gone] = distances[:, gone] = np.inf
-        nodes[kept], sizes[kept] = node, sizes[pair].sum()
-    return joins, heights

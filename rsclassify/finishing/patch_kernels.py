@@ -17,8 +17,17 @@ def _rank(size: int, value: int) -> int:
     return size << _CLASS_BITS | (_LAST_CLASS - value)
 
 
+def find_patches(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pixel's patch in an image of classes, and each patch's size and class."""
+    patch = np.empty(values.size, np.int32)
+    sizes, classes = np.empty(values.size, np.int64), np.empty(values.size, np.int64)
+    flat = values.astype(np.uint16).ravel()
+    count = _number_patches(flat, values.shape[1], patch, sizes, classes)
+    return patch.reshape(values.shape), sizes[:count], classes[:count]
+
+
 @kernel
-def number_patches(
+def _number_patches(
     values: np.ndarray, width: int, patch: np.ndarray, sizes: np.ndarray, classes: np.ndarray
 ) -> int:
     """Fill in each pixel's patch, and each patch's size and class. Images are flat."""

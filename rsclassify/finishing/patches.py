@@ -15,10 +15,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from rsclassify.cluster.fitter import Spread
+from rsclassify.cluster.fitter import Spread, Step
 from rsclassify.finishing import patch_kernels as kernels
 from rsclassify.finishing.patch_kernels import BEST, FIRST, PARENT, PIECE, SIZE, VALUE
-from rsclassify.output.canvas import BLOCK, Canvas, blocks
+from rsclassify.output.canvas import BLOCK, Canvas, blocks, visit_blocks
 from rsclassify.support.staging import explaining
 
 _COLUMNS = 6
@@ -28,36 +28,22 @@ _RESIDENT_BLOCKS = 128
 
 
 def absorb_small_patches(
-    canvas: Canvas,
-    min_pixels: int,
-    spread: Spread,
-    step: Callable[[int, int], None],
-    side: int = BLOCK,
-) -> Canvas:
-    """A new canvas. The `side` of a block has no bearing on it."""
-    with ExitStack() as on_failure, ExitStack() as stack:
-        result = on_failure.enter_context(Canvas(canvas.shape, canvas.dtype, canvas.scratch))
-        for window in blocks(canvas.shape):
-            result.write(window, canvas.read(window))
+    canvas: Canvas, min_pixels: int, spread: Spread, step: Step, side: int = BLOCK
+) -> None:
+    """Change the canvas in place. The `side` of a block has no bearing on the result."""
+    with ExitStack() as stack:
         with explaining(f"a scratch file in {canvas.scratch or tempfile.gettempdir()}"):
             file = stack.enter_context(tempfile.TemporaryFile(dir=canvas.scratch))
-            sieve = _Sieve(result, min_pixels, side, file)
+            sieve = _Sieve(canvas, min_pixels, side, file)
         sieve.run(spread, step)
-        on_failure.pop_all()
-    return result
 
 
 class _Pieces:
     """The patches of one block, as far as they lie in it."""
 
     def __init__(self, values: np.ndarray) -> None:
-        self.width, pixels = values.shape[1], values.size
-        self.patch = np.empty(pixels, np.int32)
-        sizes, classes = np.empty(pixels, np.int64), np.empty(pixels, np.int64)
-        flat = values.astype(np.uint16).ravel()
-        count = kernels.number_patches(flat, self.width, self.patch, sizes, classes)
-        self.sizes, self.classes = sizes[:count], classes[:count]
-        image = self.patch.reshape(values.shape)
+        image, self.sizes, self.classes = kernels.find_patches(values)
+        self.patch, self.width = image.ravel(), values.shape[1]
         self.edges = np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
 
 
@@ -66,7 +52,7 @@ class _Sieve:
 
     def __init__(self, canvas: Canvas, least: int, side: int, file: IO[bytes]) -> None:
         self._canvas, self._least, self._side = canvas, least, side
-        self._windows = list(blocks(canvas.shape, side))
+        self._windows = blocks(canvas.shape, side)
         self._across = -(-canvas.shape[1] // side)
         for _ in self._windows:  # a full disk must show now: in mapped memory it would be a crash
             file.write(bytes(4 * side * _COLUMNS * 8))
@@ -75,12 +61,11 @@ class _Sieve:
         self._table = np.frombuffer(self._memory, np.int64).reshape(-1, _COLUMNS)
         self._small_inside = np.zeros(len(self._windows), bool)
 
-    def run(self, spread: Spread, step: Callable[[int, int], None]) -> None:
+    def run(self, spread: Spread, step: Step) -> None:
         def each(work: Callable[[int], object], chosen: list[int]) -> Iterator[tuple[int, Any]]:
-            for done, found in enumerate(spread(work, chosen)):
-                step(done + 1, len(chosen))
+            for done, visited in enumerate(visit_blocks(work, chosen, step, spread)):
                 self._release(done)
-                yield chosen[done], found
+                yield visited
 
         changed = list(range(len(self._windows)))
         while changed:
@@ -96,7 +81,7 @@ class _Sieve:
         return _Pieces(self._canvas.read(self._windows[block]))
 
     def _rows(self, block: int) -> slice:
-        """Its top, bottom, left and right edges, one after another."""
+        """The table's rows for a block: its top, bottom, left and right edges, in turn."""
         window, first = self._windows[block], 4 * self._side * block
         return slice(first, first + 2 * (window.width + window.height))
 
@@ -105,7 +90,7 @@ class _Sieve:
         return self._rows(block).start + sum([window.width, window.width, window.height][:edge])
 
     def _seams(self, block: int) -> Iterator[tuple[int, int, int]]:
-        """The rows where it faces the blocks before it, and how many."""
+        """The table's first rows of the edges where a block faces earlier ones, and lengths."""
         window = self._windows[block]
         if window.row_off:
             yield self._edge(block, _TOP), self._edge(block - self._across, _BOTTOM), window.width
@@ -116,7 +101,7 @@ class _Sieve:
         return self._table[self._rows(block), PARENT]
 
     def _summary(self, block: int) -> tuple[np.ndarray, bool]:
-        """Its edge pixels' VALUE, FIRST and PIECE, and whether it has small patches of its own."""
+        """VALUE, FIRST and PIECE of a block's edges, and whether small patches lie inside."""
         pieces = self._pieces(block)
         _, firsts, inverse = np.unique(pieces.edges, return_index=True, return_inverse=True)
         first = firsts[inverse] + self._rows(block).start
@@ -152,7 +137,7 @@ class _Sieve:
         return active
 
     def _ranked(self, block: int) -> tuple[_Pieces, np.ndarray]:
-        """Its patches at their whole size, and the greatest neighbour that each has in it."""
+        """A block's patches at their whole size, and the greatest neighbour of each in it."""
         pieces = self._pieces(block)
         pieces.sizes[pieces.edges] = self._table[self._roots(block), SIZE]
         best = np.zeros(len(pieces.sizes), np.int64)

@@ -14,7 +14,6 @@ from rsclassify.geometry.coordinates import apply
 from rsclassify.options.base import split
 from rsclassify.options.maps import MapRunOptions, SampleOptions
 from rsclassify.options.writing import FileOptions
-from rsclassify.output.canvas import blocks
 from rsclassify.output.maps import measure_extents
 from rsclassify.output.points import PointFile
 from rsclassify.support.messages import count_of, warn
@@ -77,10 +76,10 @@ def sample(
         pixels = measure_extents(job.map.labels, grid, legend)[0]
         if not pixels.any():
             raise InputError(f"{map} has no classes, only nodata; give another map")
-        wanted = allocation(pixels, how.n, how.min_per_class)
+        wanted = allocate_points(pixels, how.n, how.min_per_class)
         rng = np.random.default_rng(how.seed)
         ranks = [rng.choice(*pair, replace=False) for pair in zip(pixels, wanted, strict=True)]
-        rows, cols = rng.permutation(_located(job, ranks)).T
+        rows, cols = rng.permutation(_locate(job, ranks)).T
         x, y = apply(grid.transform or Affine.identity(), cols + 0.5, rows + 0.5)
         if file:
             fields = {"point": range(1, len(x) + 1), "row": rows.tolist(), "column": cols.tolist()}
@@ -94,11 +93,12 @@ def sample(
         )
 
 
-def allocation(pixels: np.ndarray, n: int, floor: int | None) -> np.ndarray:
+def allocate_points(pixels: np.ndarray, n: int, floor: int | None) -> np.ndarray:
     """Each class's points: in proportion to its pixels, but no fewer than the floor."""
     if n >= pixels.sum():
         if n > pixels.sum():
-            warn(f"the map has only {count_of(int(pixels.sum()), 'pixel')}, so all are taken")
+            found = count_of(int(pixels.sum()), "pixel")
+            warn("all_pixels_sampled", f"the map has only {found}, so all are taken")
         return pixels
     classes = int(np.count_nonzero(pixels))
     # Two points are the fewest that show a class's variance.
@@ -121,14 +121,13 @@ def allocation(pixels: np.ndarray, n: int, floor: int | None) -> np.ndarray:
     return points
 
 
-def _located(job: MapJob, ranks: Sequence[np.ndarray]) -> np.ndarray:
+def _locate(job: MapJob, ranks: Sequence[np.ndarray]) -> np.ndarray:
     """Rows and columns of the pixels that have these ranks in their class, block after block."""
     ids = np.array([entry.id for entry in job.map.legend])
     owners, left = np.repeat(ids, [len(some) for some in ranks]), np.concatenate(ranks)
-    windows, found = list(blocks(job.map.grid.shape)), []
-    for done, window in enumerate(windows):
-        job.monitor("Sampling", done + 1, len(windows))
-        values = job.map.labels.read(window).ravel()
+    found = []
+    for window, block in job.visit_blocks(job.map.labels.read, "Sampling"):
+        values = block.ravel()
         counts = np.bincount(values, minlength=ids.max() + 1)
         if (here := left < counts[owners]).any():
             firsts = np.cumsum(counts) - counts

@@ -1,33 +1,24 @@
 """Speckle removal: a majority filter and a minimum mapping unit, block by block."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from rasterio.windows import Window
 
-from rsclassify.cluster.fitter import Spread
-from rsclassify.output.canvas import Canvas, blocks
+from rsclassify.cluster.fitter import Spread, Step
+from rsclassify.output.canvas import Canvas
 
 
 def smooth_labels(
-    labels: Canvas,
-    size: int | None,
-    min_pixels: int | None,
-    spread: Spread,
-    step: Callable[[int, int], None],
+    labels: Canvas, size: int | None, min_pixels: int | None, spread: Spread, step: Step
 ) -> Canvas:
     """A new canvas, after the majority filter and then the minimum mapping unit."""
-    result, windows = Canvas(labels.shape, labels.dtype, labels.scratch), list(blocks(labels.shape))
-    for done, block in enumerate(spread(partial(_majority_of, labels, size or 1), windows)):
-        result.write(windows[done], block)
-        step(done + 1, len(windows))
+    result = labels.derive(partial(_majority_of, labels, size or 1), labels.dtype, step, spread)
     if min_pixels:
         from rsclassify.finishing.patches import absorb_small_patches
 
-        with result as filtered:
-            return absorb_small_patches(filtered, min_pixels, spread, step)
+        absorb_small_patches(result, min_pixels, spread, step)
     return result
 
 
@@ -55,6 +46,7 @@ def _majority(padded: np.ndarray, size: int) -> np.ndarray:
         down: Any = sum(is_value[n : n + rows] for n in range(size))
         votes = 2 * sum(down[:, n : n + cols] for n in range(size))
         votes += is_value[reach : reach + rows, reach : reach + cols]  # half a vote breaks ties
+        # `np.where(votes > best, value, winner)`, without the branches that speckle makes slow.
         winner += (votes > best) * (padded.dtype.type(value) - winner)
         np.maximum(best, votes, out=best)
-    return winner * (own > 0)
+    return np.where(own > 0, winner, 0)

@@ -10,7 +10,7 @@ from shapely import Geometry
 from shapely.affinity import translate
 
 from rsclassify.errors import InputError
-from rsclassify.geometry.coordinates import apply, reproject
+from rsclassify.geometry.coordinates import DEGREES, apply, reproject
 from rsclassify.geometry.grid import Grid
 
 #: Shapes and grids wider than this many turns are not in the CRS that they claim.
@@ -19,14 +19,14 @@ _MOST_TURNS = 3
 
 @lru_cache(maxsize=64)
 def period_of(crs: CRS | None) -> float | None:
-    """Once round the Earth, in x: for longitudes, and for projections such as Mercator."""
+    """How far x goes once round the Earth, for longitudes and projections such as Mercator."""
     if crs is not None and crs.is_geographic:
         return round(2 * math.pi / crs.units_factor[1], 6)
     if crs is None or not crs.is_projected:
         return None
     longitudes, latitudes = np.array([[1.0, 2, 3, 4]]), np.array([[10.0], [40]])
     try:
-        x, _ = reproject(CRS.from_epsg(4326), crs, longitudes, latitudes)
+        x, _ = reproject(DEGREES, crs, longitudes, latitudes)
     except InputError:  # another planet
         return None
     steps = np.diff(x)
@@ -65,13 +65,13 @@ def turns_of(crs: CRS | None) -> list[float]:
     return [turn * period for turn in turns] if period else [0.0]
 
 
-def meets_when_turned(grid: Grid, boxes: np.ndarray) -> np.ndarray:
-    """Which of many bounds, shaped (boxes, 4), need `laid_on`."""
+def needs_shift(grid: Grid, boxes: np.ndarray) -> np.ndarray:
+    """Which of many bounds, shaped (boxes, 4), need `shift_onto_grid`."""
     (left, right), shifts = x_range(grid), np.array(turns_of(grid.crs)[1:])
     return ((boxes[:, :1] + shifts <= right) & (boxes[:, 2:3] + shifts >= left)).any(axis=1)
 
 
-def laid_on(grid: Grid, shape: Geometry) -> list[Geometry]:
+def shift_onto_grid(grid: Grid, shape: Geometry) -> list[Geometry]:
     """A shape in the grid's own longitudes. An area that meets both its ends comes twice."""
     if period_of(grid.crs) is None:
         return [shape]
@@ -98,13 +98,13 @@ def is_ambiguous(shape: Geometry, period: float) -> bool:
     return False
 
 
-def unwrapped(shape: Geometry, period: float) -> Geometry:
-    """With each edge taking the short way round, so that x runs on past the antimeridian."""
+def unwrap(shape: Geometry, period: float) -> Geometry:
+    """Make each edge take the short way round, so that x runs on past the antimeridian."""
     west, _, east, _ = shape.bounds
     if not period / 2 < east - west < period * _MOST_TURNS or "Point" in shape.geom_type:
         return shape
     if shape.geom_type.startswith("Multi"):
-        return type(shape)([unwrapped(part, period) for part in shape.geoms if not part.is_empty])
+        return type(shape)([unwrap(part, period) for part in shape.geoms if not part.is_empty])
     if shape.geom_type != "Polygon":
         return shapely.LineString(_continuous(shapely.get_coordinates(shape), period))
     shell, *holes = (_ring(shapely.get_coordinates(r), period) for r in shapely.get_rings(shape))

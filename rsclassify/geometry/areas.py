@@ -12,7 +12,7 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from rsclassify.errors import InputError
-from rsclassify.geometry.coordinates import apply, indices, reproject
+from rsclassify.geometry.coordinates import DEGREES, apply, indices, reproject
 
 Areas = float | Callable[[Window], np.ndarray] | None
 
@@ -86,7 +86,7 @@ def _measure(crs: CRS, transform: Affine, shape: tuple[int, int], nodes: int) ->
 
     def ground(right: float, down: float) -> np.ndarray:
         x, y = apply(transform, cols + right, rows + down)
-        return _geocentric(*reproject(crs, CRS.from_epsg(4326), x, y))
+        return _geocentric(*reproject(crs, DEGREES, x, y))
 
     # Vectors in space have no trouble with the poles or the antimeridian.
     across, along = ground(0.5, 0) - ground(-0.5, 0), ground(0, 0.5) - ground(0, -0.5)

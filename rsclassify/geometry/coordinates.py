@@ -13,6 +13,9 @@ from rsclassify.errors import InputError
 from rsclassify.support.process import WARNING_FILTERS
 
 Points = tuple[np.ndarray, np.ndarray]
+DEGREES = CRS.from_epsg(4326)
+#: What a vector file states when it has no CRS. One that states nothing may be taken for degrees.
+NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["unknown",1]]'
 
 
 def indices(window: Window) -> Points:
@@ -60,7 +63,7 @@ def crs_name(crs: CRS | None) -> str:
 
 
 def total_bounds(shapes: Any) -> np.ndarray:
-    """shapely's, made safe for threads."""
+    """The bounds of all the shapes. shapely changes the warning filters, so threads take turns."""
     import shapely
 
     with WARNING_FILTERS.held():

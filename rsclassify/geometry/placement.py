@@ -1,7 +1,7 @@
 """Where the pixels of one grid fall on another.
 
 A pixel's position depends on its row and column alone, never on the window it is read in.
-GDAL's warper does not promise that: it approximates, and scales its kernels, window by window.
+GDAL's warper can do the same, with a tiny tolerance and fixed scales, but was 3 to 20 times slower.
 """
 
 import math
@@ -42,12 +42,12 @@ class Placement:
     def reprojects(self) -> bool:
         return self._affine is None
 
-    def shift(self) -> tuple[int, int] | None:
+    def shift(self, slack: float = SLACK) -> tuple[int, int] | None:
         """The columns and rows to add, if the grids differ by whole pixels only."""
         if (t := self._affine) is None:
             return None
         drift = max(abs(t.a - 1), abs(t.b), abs(t.d), abs(t.e - 1)) * max(self.target.shape)
-        if max(drift, abs(t.c - round(t.c)), abs(t.f - round(t.f))) > SLACK:
+        if max(drift, abs(t.c - round(t.c)), abs(t.f - round(t.f))) > slack:
             return None
         return round(t.c), round(t.f)
 

@@ -8,9 +8,9 @@ import shapely
 from rasterio.crs import CRS
 from shapely import Geometry
 
-from rsclassify.geometry.antimeridian import cut_at_antimeridian, is_ambiguous, period_of, unwrapped
-from rsclassify.geometry.coordinates import crs_name, reproject, total_bounds
-from rsclassify.geometry.table_features import DEGREES, VectorFeature
+from rsclassify.geometry.antimeridian import cut_at_antimeridian, is_ambiguous, period_of, unwrap
+from rsclassify.geometry.coordinates import DEGREES, crs_name, reproject, total_bounds
+from rsclassify.geometry.table_features import VectorFeature
 from rsclassify.support.messages import count_of, warn
 
 _T = TypeVar("_T")
@@ -18,35 +18,38 @@ _BATCH, _POINTS_AT_ONCE = 500, 2**15
 
 
 def batches(items: list[_T]) -> Iterator[list[_T]]:
-    """Empties the list as it goes, so that shapes are never all held in two forms."""
+    """A list in parts. It is emptied as they go, so that shapes are never all held in two forms."""
     while items:
         some, items[:_BATCH] = items[:_BATCH], []
         yield some
 
 
-def in_crs(
+def to_crs(
     features: list[VectorFeature],
     own: CRS | None,
     crs: CRS | None,
     label: str,
     near: tuple[float, float, float, float] | None,
 ) -> list[VectorFeature]:
-    """It uses up the list that it is given."""
+    """Take features from their `own` CRS to `crs`. The list that is given is used up."""
     if features and crs and crs.is_projected and not own and near and _are_degrees(features, near):
-        warn(f"{label} has no CRS and is taken to be in degrees of WGS 84, with x the longitude")
+        guess = "degrees of WGS 84, with x the longitude"
+        warn("degrees_assumed", f"{label} has no CRS and is taken to be in {guess}", file=label)
         own = DEGREES
     _join_up(features, own or crs, label)
     if own and crs and own != crs:
-        return _reprojected(features, own, crs, label)
+        return _reproject_features(features, own, crs, label)
     if crs and not own:
-        warn(f"{label} has no CRS and is taken to be in {crs_name(crs)}; give it one if it is not")
+        guess = f"{crs_name(crs)}; give it one if it is not"
+        warn("vector_crs_assumed", f"{label} has no CRS and is taken to be in {guess}", file=label)
     if own and not crs:
-        warn(f"the raster has no CRS and is taken to be in {crs_name(own)}, as {label} is")
+        message = f"the raster has no CRS and is taken to be in {crs_name(own)}, as {label} is"
+        warn("raster_crs_assumed", message, crs=crs_name(own))
     return features
 
 
 def _are_degrees(features: list[VectorFeature], near: tuple[float, float, float, float]) -> bool:
-    """They could be, and as the raster's own coordinates they would all miss it."""
+    """Whether the coordinates could be degrees, and as the raster's own would all miss it."""
     world = shapely.box(-180, -90, 180, 90)
     extent = total_bounds([feature.shape for feature in features])
     return bool((abs(extent) <= [180, 90] * 2).all()) and not world.intersects(shapely.box(*near))
@@ -60,14 +63,15 @@ def _join_up(features: list[VectorFeature], crs: CRS | None, label: str) -> None
     for n in np.flatnonzero(boxes[:, 2] - boxes[:, 0] > period / 2):
         if is_ambiguous(features[n].shape, period):
             warn(
+                "ambiguous_long_edge",
                 f"{label} has an edge over 180 degrees long, which is read as drawn; if it should "
-                "cross the antimeridian, split it there, and if not, add a point along it"
+                "cross the antimeridian, split it there, and if not, add a point along it",
             )
         else:
-            features[n] = features[n]._replace(shape=unwrapped(features[n].shape, period))
+            features[n] = features[n]._replace(shape=unwrap(features[n].shape, period))
 
 
-def _reprojected(
+def _reproject_features(
     features: list[VectorFeature], own: CRS, crs: CRS, label: str
 ) -> list[VectorFeature]:
     longest = 0.01 if own.is_geographic else 1000.0
@@ -76,7 +80,7 @@ def _reprojected(
     kept, lost = [], []
     for some in batches(features):
         cut = (cut_at_antimeridian(f.shape, turn) if turn else f.shape for f in some)
-        shapes = np.array([_densified(shape, longest) for shape in cut], object)
+        shapes = np.array([_densify(shape, longest) for shape in cut], object)
         points, owners = shapely.get_coordinates(shapes, return_index=True)
         for start in range(0, len(points), _POINTS_AT_ONCE):
             part = points[start : start + _POINTS_AT_ONCE]
@@ -85,23 +89,25 @@ def _reprojected(
         shapes[placed] = shapely.set_coordinates(shapes[placed], points[placed[owners]])
         for shape, feature, has_place in zip(shapes, some, placed, strict=True):
             if has_place:
-                kept.append(feature._replace(shape=unwrapped(shape, period) if period else shape))
+                kept.append(feature._replace(shape=unwrap(shape, period) if period else shape))
             else:
                 lost.append(feature.where)
     if lost:
         warn(
+            "features_outside_crs",
             f"left out {count_of(len(lost), 'feature')} of {label} with no place in "
-            f"{crs_name(crs)}, such as {lost[0]}; check that the file is really in {crs_name(own)}"
+            f"{crs_name(crs)}, such as {lost[0]}; check that the file is really in {crs_name(own)}",
+            features=len(lost),
         )
     return kept
 
 
-def _densified(shape: Geometry, longest: float) -> Geometry:
+def _densify(shape: Geometry, longest: float) -> Geometry:
     """Add points to long edges, which are straight in one CRS but curved in another."""
     if not shape.length > longest:
         return shape
     if shape.geom_type == "MultiPolygon":
-        return shapely.MultiPolygon([_densified(part, longest) for part in shape.geoms])
+        return shapely.MultiPolygon([_densify(part, longest) for part in shape.geoms])
     longest = max(longest, shape.length / 1024)
     if shape.geom_type != "Polygon":
         return shapely.segmentize(shape, longest)

@@ -2,6 +2,7 @@
 
 `x` and `y` are positions on the source, in pixels; they broadcast to the shape of the result.
 Every result pixel is worked out alone and in a fixed order, so no window can change it.
+GDAL's warper is not used because, set up to be as independent of windows, it is much slower.
 """
 
 import math
@@ -45,7 +46,7 @@ def reach(method: str, span: float) -> float:
 def resample(
     source: SourceArray, x: np.ndarray, y: np.ndarray, method: str, spans: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A result is valid when the pixel under it is, and draws on valid pixels only."""
+    """Values and validity. A result is valid if the pixel under it is; no invalid one counts."""
     under = _floor(x + NUDGE), _floor(y + NUDGE)
     if method == "nearest":
         return source.at(*under)
@@ -89,7 +90,7 @@ def _taps(at: np.ndarray, method: str, span: float) -> Iterator[tuple[np.ndarray
     radius = reach(method, span)
     boxed = method in ("average", "mode")
     first = _floor(at - radius + (0 if boxed else 0.5))
-    for step in range(math.ceil(2 * radius) + boxed):
+    for step in range(math.ceil(2 * radius) + (1 if boxed else 0)):
         pixel = first + step
         if boxed:
             overlap = np.minimum(pixel + 1, at + radius) - np.maximum(pixel, at - radius)
@@ -126,13 +127,11 @@ def _weighted_mean(
     for values, valid, weight in _neighbours(source, x, y, method, spans):
         if not valid.all():
             whole &= valid | (weight == 0)
-            values, weight = np.where(valid, values, 0), weight * valid
+            values, weight = np.where(valid, values, 0), np.where(valid, weight, 0)
         total += values * weight
         weights += weight
-    mean, (low, high, rounds) = (
-        total / np.where(weights > 0, weights, 1),
-        _limits(source.values.dtype),
-    )
+    mean = total / np.where(weights > 0, weights, 1)
+    low, high, rounds = _limits(source.values.dtype)
     mean = np.floor(mean + 0.5) if rounds else mean
     return mean.clip(low, high).astype(source.values.dtype), whole
 

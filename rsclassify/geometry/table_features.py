@@ -9,7 +9,7 @@ from rasterio.crs import CRS
 from rasterio.errors import CRSError
 
 from rsclassify.errors import InputError
-from rsclassify.geometry.coordinates import total_bounds
+from rsclassify.geometry.coordinates import DEGREES, total_bounds
 from rsclassify.support import limits
 from rsclassify.support.addresses import label_of, local_file
 from rsclassify.support.messages import count_of, warn
@@ -18,7 +18,6 @@ from rsclassify.tables.delimited import Row, Table
 from rsclassify.tables.places import PlaceTable
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
-DEGREES = CRS.from_epsg(4326)
 _MOST_ROWS = 2**22
 
 
@@ -32,12 +31,12 @@ def open_table(file: str, sheet: str) -> PlaceTable:
     path, label = Path(file), label_of(file)
     elsewhere = local_file(file) != path.absolute() and (":" in file[2:] or file.startswith("/vsi"))
     if elsewhere or (path.is_file() and path.stat().st_size > limits.TABLE_BYTES):
-        return PlaceTable.of(_fetched(file, label))
+        return PlaceTable.of(_fetch_table(file, label))
     text = delimited.read_text(file + (delimited.SHEET + sheet if sheet else ""))
     return PlaceTable.of(delimited.parse(text, label, _MOST_ROWS))
 
 
-def _fetched(file: str, label: str) -> Table:
+def _fetch_table(file: str, label: str) -> Table:
     """GDAL brings the cells, as text, of a table that is on a server, in an archive or huge."""
     import pyogrio.raw
 
@@ -49,7 +48,7 @@ def _fetched(file: str, label: str) -> Table:
     return Table(label, ",", rows)
 
 
-def table_features(
+def read_table_features(
     places: PlaceTable, file: str, field: str | None, as_written: bool
 ) -> tuple[CRS | None, list[VectorFeature]]:
     """The CRS, and each shape with its text in `field` and its line."""
@@ -101,8 +100,10 @@ def _account_for(places: PlaceTable, kept: list[Row]) -> None:
     if not kept:
         raise InputError(f"no row of {table.name} has coordinates that can be read: see {example}")
     warn(
+        "unreadable_coordinates",
         f"left out {count_of(len(lost), 'row')} of {table.name} whose coordinates cannot be read, "
-        f"such as {example}"
+        f"such as {example}",
+        rows=len(lost),
     )
 
 
@@ -113,6 +114,5 @@ def _stated_crs(file: str) -> CRS | None:
     try:
         return CRS.from_user_input(delimited.read_text(beside).strip())
     except CRSError:
-        raise InputError(
-            f"{beside.name} holds no CRS that is known; correct or remove it"
-        ) from None
+        message = f"{beside.name} holds no CRS that is known; correct or remove it"
+        raise InputError(message) from None

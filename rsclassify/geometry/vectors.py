@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import shapely
 from rasterio.crs import CRS
@@ -14,7 +14,7 @@ from shapely import Geometry
 
 from rsclassify.errors import InputError
 from rsclassify.geometry import table_features as tables
-from rsclassify.geometry.reprojecting import batches, in_crs
+from rsclassify.geometry.reprojecting import batches, to_crs
 from rsclassify.geometry.table_features import VectorFeature
 from rsclassify.support.addresses import check_encoding, label_of, local_file
 from rsclassify.support.messages import count_of, listing, warn
@@ -78,17 +78,19 @@ def read_features(
         if _suffix(file) in tables.SUFFIXES:
             table = tables.open_table(file, wanted)
             column = _find_field(field, table.fields, label)
-            read = [tables.table_features(table, file, column, as_written)]
+            read = [tables.read_table_features(table, file, column, as_written)]
         else:
             layers = _layers(file, wanted)
             column = _find_field(field, _fields(layers), label)
             read = [_read_layer(layer, column, label) for layer in layers]
             if len(layers) > 1 and column != "layer":
                 names = [layer.name for layer in layers]
-                warn(f"all of {listing(names)} are read; for one, give '{label}{_LAYER}{names[0]}'")
+                one = f"{label}{_LAYER}{names[0]}"
+                message = f"all of {listing(names)} are read; for one, give '{one}'"
+                warn("several_layers", message, layers=names)
     if as_written:
         return [feature for _, features in read for feature in features]
-    return [found for own, features in read for found in in_crs(features, own, crs, label, near)]
+    return [found for own, features in read for found in to_crs(features, own, crs, label, near)]
 
 
 def vector_files(path: PathLike) -> list[Path]:
@@ -107,28 +109,18 @@ def _suffix(file: str) -> str:
 
 @contextmanager
 def _reading(file: str) -> Iterator[None]:
-    """Failures become InputError."""
+    """Turn a failure to read a vector file into an InputError."""
     from pyogrio.errors import DataLayerError, DataSourceError
 
     check_encoding(file)
     try:
         yield
-    except InputError:
-        raise
     except (DataSourceError, DataLayerError, ValueError, shapely.errors.ShapelyError) as error:
         label = label_of(file)
         reason = " ".join(str(error).replace(file, label).split()).split(";")[0].rstrip(".")
         raise InputError(
             f"cannot read {label} ({reason}); give a vector file, such as a GeoPackage or GeoJSON"
         ) from (None if "?" in file else error)  # a traceback would show a URL's signature
-
-
-@contextmanager
-def _quiet_pyogrio() -> Iterator[Any]:
-    import pyogrio
-
-    with ignoring(Warning):  # GDAL's chatter, and that M values are dropped
-        yield pyogrio
 
 
 def _contents(file: str) -> list[str]:
@@ -145,11 +137,13 @@ def _contents(file: str) -> list[str]:
 
 
 def _layers(file: str, wanted: str) -> list[_Layer]:
+    import pyogrio
+
     label, sources = label_of(file), [file]
     if _suffix(file) == ".zip":  # GDAL looks only at its top level, and only for shapefiles
         inside = [name for name in _contents(file) if name.lower().endswith(_SUFFIXES)]
         sources = [f"/vsizip/{Path(file).absolute().as_posix()}/{n}" for n in inside] or sources
-    with _quiet_pyogrio() as pyogrio:
+    with ignoring(Warning):  # GDAL's chatter
         found = [(s, name) for s in sources for name, kind in pyogrio.list_layers(s) if kind]
         names = [name for _, name in found]
         if not names:
@@ -173,9 +167,10 @@ def _fields(layers: list[_Layer]) -> list[str]:
 def _read_layer(
     layer: _Layer, column: str | None, label: str
 ) -> tuple[CRS | None, list[VectorFeature]]:
-    features: list[VectorFeature] = []
-    empty = []
-    with _quiet_pyogrio() as pyogrio:
+    import pyogrio.raw
+
+    features, empty = list[VectorFeature](), []
+    with ignoring(Warning):  # GDAL's chatter, and that M values are dropped
         meta, _, blobs, table = pyogrio.raw.read(
             layer.file, layer=layer.name, columns=[column] if column else [], force_2d=True
         )
@@ -186,11 +181,14 @@ def _read_layer(
             value = None if value != value else value  # pyogrio gives NaN for a null number
             where, members = f"feature {number}", _members(shape)
             features += [VectorFeature(member, value, where) for member in members]
-            empty += [] if members else [where]
+            if not members:
+                empty.append(where)
     if empty:
         warn(
+            "features_without_geometry",
             f"left out {count_of(len(empty), 'feature')} of {label} with no geometry, "
-            f"such as {empty[0]}"
+            f"such as {empty[0]}",
+            features=len(empty),
         )
     stated = meta["crs"] and not _UNDEFINED.match(meta["crs"])
     return CRS.from_user_input(meta["crs"]) if stated else None, features

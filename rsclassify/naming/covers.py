@@ -1,6 +1,8 @@
-"""The colours that maps usually give to common covers."""
+"""Names of covers: when two are the same, and the colours that maps usually give them."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 
 _WORDS = {
     "#2f6fc1": "water, waterbody, lake, reservoir, pond, lagoon",
@@ -39,9 +41,27 @@ GUESS = " (guess)"
 _NEGATIONS = {"no", "non", "not"}
 
 
-def conventional(name: str) -> str | None:
+def cover_key(name: str) -> str:
+    """What all spellings of one cover share, such as "Bare soil" and "bare_soil".
+
+    Digits are text like any other: 1.1 and 1.10, or 1 and -1, are two codes. The report's script
+    and the QGIS panel cannot import this, so fixtures/cover_names.json holds all three to one rule.
+    """
+    folded = unicodedata.normalize("NFD", name.strip()).casefold()
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFC", folded))
+
+
+def first_spellings(names: Iterable[str]) -> dict[str, str]:
+    """For each `cover_key` among the names, the first that has it."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        spellings.setdefault(cover_key(name), name)
+    return spellings
+
+
+def conventional_color(name: str) -> str | None:
     """The colour of the whole name, or else of its last known word: a forest road is a road."""
-    words = re.findall(r"[^\W\d_]+", name.casefold().removesuffix(GUESS))
+    words = re.findall(r"[^\W\d_]+", cover_key(name).removesuffix(GUESS))
     if _NEGATIONS.intersection(words):
         return None
     for key in (" ".join(words), *reversed(words)):

@@ -33,9 +33,9 @@ def can_hint(roles: Sequence[str | None]) -> bool:
 def guess_covers(
     means: np.ndarray, pixels: np.ndarray, roles: Sequence[str | None]
 ) -> list[str | None]:
-    """One for each row of `means`, given a fair sample of the scene. Both are (n, bands)."""
+    """A hint for each row of `means`, given a fair sample of the scene. Both are (n, bands)."""
     votes = [_on_one_date(means, pixels, bands) for bands in bands_by_date(roles)]
-    return [_agreed([vote[k] for vote in votes if vote[k]]) for k in range(len(means))]
+    return [_combine_dates([vote[k] for vote in votes if vote[k]]) for k in range(len(means))]
 
 
 def bands_by_date(roles: Sequence[str | None]) -> Iterator[dict[str, int]]:
@@ -53,7 +53,7 @@ def bands_by_date(roles: Sequence[str | None]) -> Iterator[dict[str, int]]:
         }
 
 
-def _agreed(votes: list[str]) -> str | None:
+def _combine_dates(votes: list[str]) -> str | None:
     """Clouds pass, and a field is vegetation though it lies bare for most of the year."""
     clear = [vote for vote in votes if vote != WHITE]
     if not clear:
@@ -66,7 +66,7 @@ def _agreed(votes: list[str]) -> str | None:
 
 
 def _on_one_date(means: np.ndarray, pixels: np.ndarray, bands: dict[str, int]) -> list[str]:
-    """With "" where there is no guess."""
+    """A guess for each row of `means` from the bands of one date, or "" where there is none."""
     means, pixels = (values[:, list(bands.values())].astype(float) for values in (means, pixels))
     pixels = pixels[np.isfinite(pixels).all(axis=1)]
     if not len(pixels) or not np.ptp(pixels, axis=0).any():
@@ -174,5 +174,5 @@ def _leaf_level(scene: _Heights, lit: np.ndarray) -> float:
 
 
 def _is_white(of: _Heights, leaves: float) -> np.ndarray:
-    blue = of.get("blue", of.get("green", 0 * of["red"]))
+    blue = of.get("blue", of.get("green", np.zeros_like(of["red"])))
     return (blue > leaves) & (blue > 0.85 * of["red"]) & (blue > 0.7 * of["nir"])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsclassify.naming import palette
+from rsclassify.naming.covers import conventional_color
 from rsclassify.naming.hints import BARE, VEGETATION, WATER, WHITE, bands_by_date
 
 _TO_CONES = np.array([[0.4122, 0.5363, 0.0514], [0.2119, 0.6807, 0.1074], [0.0883, 0.2817, 0.63]])
@@ -58,17 +59,17 @@ def by_cover(
             green = above[members, bands.get("green", bands["red"])]
             light, tint = red + green + nir / 10, np.arctan2(red, nir)
         wanted[members] = _shades(family, _ranks(light), _ranks(tint))
-    return _told_apart(wanted, hints, fixed)
+    return _tell_apart(wanted, hints, fixed)
 
 
 def by_name(names: Sequence[str | None], others: Sequence[str] = ()) -> list[str | None]:
     """The usual colour of each name that has one. A second forest gets another shade of it."""
     taken, colors = list(others), list[str | None]()
     for name in names:
-        color = palette.conventional(name or "")
+        color = conventional_color(name or "")
         if color and color in taken:
             usual = _oklab(np.array([palette.rgb(color)]))
-            color = _told_apart(np.repeat(usual, len(taken) + 1, 0), None, [*taken, None])[-1]
+            color = _tell_apart(np.repeat(usual, len(taken) + 1, 0), None, [*taken, None])[-1]
         colors.append(color)
         taken += [color] if color else []
     return colors
@@ -86,7 +87,7 @@ def _shades(family: _Family, light: np.ndarray, tint: np.ndarray) -> np.ndarray:
     return np.column_stack([lightness, chroma * np.cos(hue), chroma * np.sin(hue)])
 
 
-def _told_apart(
+def _tell_apart(
     wanted: np.ndarray, hints: Sequence[str | None] | None, fixed: Sequence[str | None]
 ) -> list[str]:
     """For each class in turn, the colour nearest its wish that keeps clear of those taken.

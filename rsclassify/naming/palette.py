@@ -5,9 +5,6 @@ from functools import cache
 
 import numpy as np
 
-from rsclassify.naming.covers import COVER_COLORS as COVER_COLORS
-from rsclassify.naming.covers import conventional as conventional
-
 # Chosen to differ in hue and lightness, and to run roughly from dark to bright, as classes do.
 _FIRST = (
     "#1f4e9c", "#3fb6d3", "#14632f", "#8b4a1c", "#5cb338", "#8a4fb0", "#c3e04f",
@@ -59,13 +56,8 @@ def display_bands(roles: Sequence[str | None]) -> list[int]:
     return [0, 1, 2] if len(roles) == 3 else [2, 1, 0]  # sensors list blue first
 
 
-def stretch(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """(..., 3) band values to 0..255, with the contrast that suits (n, 3) reference pixels."""
-    return contrast(reference)(values)
-
-
-def contrast(reference: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """`stretch`, for use on many values in turn."""
+def fit_stretch(reference: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """What turns (..., 3) band values into 0..255, in a way that suits (n, 3) reference pixels."""
     low, middle, high = np.percentile(reference, [0.5, 50, 99.5], axis=0)
     # A floor for each band takes out the haze. Haze has no peak in green, but the darkest ground,
     # which is often forest, does: that much is left in.
@@ -78,16 +70,16 @@ def contrast(reference: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     typical = np.clip(((middle - low) / span).max(), 0.01, 0.99)
     power = np.clip(np.log(_MIDDLE_TONE) / np.log(typical), 0.45, 1)
 
-    def stretched(values: np.ndarray) -> np.ndarray:
+    def stretch(values: np.ndarray) -> np.ndarray:
         toned = np.clip((values - low) / span, 0, 1) ** power
         grey = (toned @ _LUMA)[..., None]
         # The curve washes colours out.
         return 255 * np.clip(grey + (toned - grey) / power**0.4, 0, 1)
 
-    return stretched
+    return stretch
 
 
 def natural_colors(means: np.ndarray, pixels: np.ndarray, roles: Sequence[str | None]) -> list[str]:
     """Each class as it looks in the imagery. Both arrays are (n, bands)."""
     shown = display_bands(roles)
-    return [to_hex(color) for color in stretch(means[:, shown], pixels[:, shown])]
+    return [to_hex(color) for color in fit_stretch(pixels[:, shown])(means[:, shown])]

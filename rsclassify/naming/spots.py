@@ -24,10 +24,8 @@ class Candidates:
 def choose_typical(targets: np.ndarray, candidates: Candidates) -> np.ndarray:
     """For each target in turn, another candidate: like it, and in even ground, easy to name."""
     points, chosen = candidates.points.astype(np.float32), []
-    lengths, penalty = (
-        (points**2).sum(axis=1),
-        (_EVENNESS * candidates.roughness).astype(np.float32),
-    )
+    lengths = (points**2).sum(axis=1)
+    penalty = (_EVENNESS * candidates.roughness).astype(np.float32)
     for target in targets[: len(points)].astype(np.float32):
         costs = np.sqrt(np.maximum(lengths - points @ (2 * target) + target @ target, 0)) + penalty
         chosen.append(int(costs.argmin()))

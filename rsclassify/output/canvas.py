@@ -6,24 +6,41 @@ blocks and order, so that the map's bytes owe nothing to how the work was divide
 
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from rasterio.windows import Window
 
+from rsclassify.cluster.fitter import Spread, Step
 from rsclassify.support.staging import explaining
 
 BLOCK = 512
 _IN_MEMORY = 2**22
 
 
-def blocks(shape: tuple[int, int], side: int = BLOCK) -> Iterator[Window]:
+def blocks(shape: tuple[int, int], side: int = BLOCK) -> list[Window]:
     height, width = shape
-    for row in range(0, height, side):
-        for col in range(0, width, side):
-            yield Window(col, row, min(side, width - col), min(side, height - row))
+    return [
+        Window(col, row, min(side, width - col), min(side, height - row))
+        for row in range(0, height, side)
+        for col in range(0, width, side)
+    ]
+
+
+def no_step(done: int, total: int) -> None:
+    """For work whose progress is not shown."""
+
+
+def visit_blocks(
+    work: Callable[[Any], Any], wanted: Sequence[Any], step: Step = no_step, spread: Spread = map
+) -> Iterator[tuple[Any, Any]]:
+    """Each block in order, with what `work` made of it. `spread` may bring threads to the work."""
+    step(0, len(wanted))
+    for done, result in enumerate(spread(work, wanted)):
+        yield wanted[done], result
+        step(done + 1, len(wanted))
 
 
 def _blocks_under(window: Window) -> tuple[slice, ...]:
@@ -73,6 +90,15 @@ class Canvas:
                 self._file.seek(offset)
                 while left:
                     left = left[self._file.write(left) :]
+
+    def derive(
+        self, work: Callable[[Window], Any], dtype: Any, step: Step = no_step, spread: Spread = map
+    ) -> "Canvas":
+        """A new canvas of this shape, whose blocks are what `work` gives for their windows."""
+        result = Canvas(self.shape, dtype, self.scratch)
+        for window, block in visit_blocks(work, blocks(self.shape), step, spread):
+            result.write(window, block)
+        return result
 
     def close(self) -> None:
         self._file.close()

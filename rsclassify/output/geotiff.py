@@ -14,11 +14,13 @@ import rasterio.shutil
 from rasterio._err import CPLE_BaseError
 from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.windows import Window
 
+from rsclassify.cluster.fitter import Step
 from rsclassify.errors import OptionError, OutputError
 from rsclassify.geometry.grid import Grid
 from rsclassify.options.writing import FormatOptions
-from rsclassify.output.canvas import BLOCK, Canvas, blocks
+from rsclassify.output.canvas import BLOCK, Canvas, blocks, visit_blocks
 from rsclassify.support.process import IS_OURS, ignoring
 
 _GDAL_ERRORS = (RasterioError, CPLE_BaseError, OSError, SystemError)
@@ -40,14 +42,11 @@ class Raster:
     colors: Mapping[int, tuple[int, ...]] | None = None
     tags: Mapping[str, str] = field(default_factory=dict)
 
+    def read(self, window: Window) -> np.ndarray:
+        return np.stack([layer.read(window) for layer in self.layers])
 
-def write(
-    path: Path,
-    raster: Raster,
-    options: FormatOptions,
-    threads: int,
-    step: Callable[[int, int], None],
-) -> None:
+
+def write(path: Path, raster: Raster, options: FormatOptions, threads: int, step: Step) -> None:
     """Write a tiled GeoTIFF with overviews, and check that all of it reached the disk."""
     # GDAL keeps its threads for good, and a forked child waits for ever on those of its parent.
     threads = threads if IS_OURS.is_set() else 1
@@ -58,7 +57,7 @@ def write(
                 draft = path.with_name(f"draft-{path.name}")
                 _write_blocks(draft, raster, _PLAIN, step)
                 _check_complete(draft)
-                _interruptibly(
+                _run_interruptibly(
                     rasterio.shutil.copy, draft, path, COPY_SRC_OVERVIEWS="YES", **creation
                 )
                 rasterio.shutil.delete(draft)
@@ -83,7 +82,11 @@ def check_options(options: FormatOptions) -> None:
     classes = np.random.default_rng(0).integers(0, 256, (1, 32, 32), np.uint8)
     profile = {"driver": "GTiff", "count": 1, "height": 32, "width": 32, "dtype": "uint8"}
     try:
-        with ungeoreferenced_allowed(), _complaints() as complaints, rasterio.MemoryFile() as file:
+        with (
+            ungeoreferenced_allowed(),
+            _collect_complaints() as complaints,
+            rasterio.MemoryFile() as file,
+        ):
             with file.open(**profile, **creation) as dst:
                 dst.write(classes)
             with file.open() as src:
@@ -119,12 +122,9 @@ def _creation_options(options: FormatOptions) -> dict[str, str]:
     return layout | ({} if "COMPRESS" in given else _COMPRESSED) | given
 
 
-def _write_blocks(
-    path: Path, raster: Raster, creation: Mapping[str, str], step: Callable[[int, int], None]
-) -> None:
+def _write_blocks(path: Path, raster: Raster, creation: Mapping[str, str], step: Step) -> None:
     layers, shape = raster.layers, raster.grid.shape
     profile = {"count": len(layers), "dtype": layers[0].dtype, "nodata": raster.nodata}
-    windows = list(blocks(shape))
     with rasterio.open(
         path, "w", driver="GTiff", **raster.grid.profile(), **profile, **creation
     ) as dst:
@@ -132,16 +132,13 @@ def _write_blocks(
             dst.write_colormap(1, raster.colors)
         dst.descriptions = tuple(raster.descriptions)
         dst.update_tags(**raster.tags)
-        for done, window in enumerate(windows):
-            step(done, len(windows))
-            block = np.stack([layer.read(window) for layer in layers])
+        for window, block in visit_blocks(raster.read, blocks(shape), step):
             # GDAL fills the blocks that are left out, and compresses only one of them.
             if raster.nodata != 0 or block.any():
                 dst.write(block, window=window)
         # Nearest, because an average of class numbers is another class altogether.
         if factors := [2**n for n in range(1, 32) if max(shape) > BLOCK * 2 ** (n - 1)]:
             dst.build_overviews(factors, Resampling.nearest)
-    step(len(windows), len(windows))
 
 
 def _check_complete(path: Path) -> None:
@@ -162,7 +159,7 @@ def _check_complete(path: Path) -> None:
                     raise OSError("part of it was not written")
 
 
-def _interruptibly(function: Callable[..., None], *args: Any, **keywords: Any) -> None:
+def _run_interruptibly(function: Callable[..., None], *args: Any, **keywords: Any) -> None:
     """Run a long GDAL call aside, so that Ctrl-C is noticed meanwhile."""
     failures: list[Exception] = []
 
@@ -182,7 +179,7 @@ def _interruptibly(function: Callable[..., None], *args: Any, **keywords: Any) -
 
 
 @contextmanager
-def _complaints() -> Iterator[list[str]]:
+def _collect_complaints() -> Iterator[list[str]]:
     """Collect GDAL's warnings to this thread, which rasterio sends to `logging`."""
     messages: list[str] = []
     thread = threading.get_ident()

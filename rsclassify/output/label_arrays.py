@@ -42,7 +42,7 @@ def _meaning(entry: LegendEntry) -> str:
 
 
 def _legend(attrs: Mapping[str, Any]) -> list[LegendEntry]:
-    """Meanings that the user has edited take the place of the names."""
+    """The legend in an array's attributes. Meanings that the user has edited become its names."""
     try:
         ids = [int(value) for value in np.ravel(attrs["flag_values"])]
         meanings = attrs["flag_meanings"].split()
@@ -100,7 +100,7 @@ def _stripes(scene: ArrayScene) -> Iterator[Window]:
 
 
 def _classes(scene: ArrayScene, window: Window, ids: list[int]) -> np.ndarray:
-    """Masking, and a trip through NetCDF, turn unclassified pixels into NaN."""
+    """A window's classes, with 0 for the NaN that masking or a trip through NetCDF leaves."""
     [values], valid = scene.read(window)
     values = values if valid is None else np.where(valid, values, 0)
     if not (known := np.isin(values, ids)).all():

@@ -33,10 +33,8 @@ def aux_xml(classes: Sequence[MapClass], metadata: Mapping[str, str], earlier: b
     band = root.find("PAMRasterBand")
     band = SubElement(root, "PAMRasterBand", band="1") if band is None else band
 
-    names, categories = (
-        {entry.id: entry.name for entry in classes},
-        SubElement(band, "CategoryNames"),
-    )
+    names = {entry.id: entry.name for entry in classes}
+    categories = SubElement(band, "CategoryNames")
     for number in range(max(names, default=0) + 1):
         _text(categories, "Category", names.get(number, ""))
 
@@ -52,7 +50,7 @@ def aux_xml(classes: Sequence[MapClass], metadata: Mapping[str, str], earlier: b
         area = [f"{entry.area_ha:.10g}"] if has_areas else []
         for cell in (entry.id, entry.name, entry.pixels, *area, *rgb(entry.color)):
             _text(row, "F", cell)
-    return _serialised(root)
+    return _serialise(root)
 
 
 def qml(classes: Sequence[MapClass]) -> str:
@@ -66,7 +64,7 @@ def qml(classes: Sequence[MapClass]) -> str:
     for entry in classes:
         attributes = {"value": str(entry.id), "color": entry.color, "label": _legal(entry.name)}
         SubElement(palette, "paletteEntry", attributes, alpha="255")
-    return _serialised(root)
+    return _serialise(root)
 
 
 def polygon_qml(classes: Sequence[LegendEntry]) -> str:
@@ -83,7 +81,7 @@ def polygon_qml(classes: Sequence[LegendEntry]) -> str:
         color = ",".join(map(str, (*rgb(entry.color), 255)))
         for name, value in (("color", color), ("style", "solid"), ("outline_style", "no")):
             SubElement(settings, "Option", type="QString", name=name, value=value)
-    return _serialised(root)
+    return _serialise(root)
 
 
 def _text(parent: Element, tag: str, value: object, **attributes: str) -> None:
@@ -91,10 +89,10 @@ def _text(parent: Element, tag: str, value: object, **attributes: str) -> None:
 
 
 def _legal(text: str) -> str:
-    """Without the characters that XML cannot hold even when escaped."""
+    """Replace the characters that XML cannot hold even when escaped."""
     return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
 
 
-def _serialised(root: Element) -> str:
+def _serialise(root: Element) -> str:
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode") + "\n"

@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rsclassify.cluster.fitter import Step
 from rsclassify.errors import OptionError
 from rsclassify.geometry.grid import Grid
 from rsclassify.model import file as model_file
@@ -16,7 +17,7 @@ from rsclassify.model.parts import Parts
 from rsclassify.naming.palette import rgb
 from rsclassify.options.writing import FormatOptions
 from rsclassify.output import geotiff, legend
-from rsclassify.output.canvas import Canvas, blocks
+from rsclassify.output.canvas import Canvas, blocks, no_step, visit_blocks
 from rsclassify.records import LegendEntry, MapClass
 from rsclassify.support.staging import Outputs, PathLike
 
@@ -36,7 +37,7 @@ def model_path(map_path: Path) -> Path:
 
 
 def fingerprint(parts: Parts) -> str:
-    """Of the clusters and their classes: what is settled before the map is drawn.
+    """A hash of the clusters and their classes, by which a map knows its own model.
 
     Maps keep it, so it must never be worked out in another way.
     """
@@ -81,8 +82,8 @@ class MapTarget:
         cls, outputs: Outputs, name: PathLike, options: FormatOptions, saves_model: bool = True
     ) -> "MapTarget":
         geotiff.check_options(options)
-        folder = Path(name).expanduser().is_dir()
-        path = claim_geotiff(outputs, name, [] if folder else [model_path(Path(name).expanduser())])
+        path = Path(name).expanduser()
+        path = claim_geotiff(outputs, name, [] if path.is_dir() else [model_path(path)])
         outputs.claim(path.with_suffix(".qml"))
         if saves_model:
             outputs.claim(model_path(path))
@@ -95,7 +96,7 @@ class MapTarget:
         classes: Sequence[MapClass],
         source: Mapping[str, Any] | None = None,
         threads: int = 1,
-        step: Callable[[int, int], None] = lambda done, total: None,
+        step: Step = no_step,
         parts: Parts | None = None,
     ) -> None:
         colors = {0: (0, 0, 0, 0)} | {entry.id: (*rgb(entry.color), 255) for entry in classes}
@@ -121,17 +122,15 @@ def measure_extents(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Each entry's pixels and hectares. Where pixels are alike, known `counts` save a pass."""
     ids = [entry.id for entry in entries]
-    each = grid.pixel_areas(next(blocks(grid.shape)))
+    each = grid.pixel_areas(blocks(grid.shape)[0])
     if counts is None or isinstance(each, np.ndarray):
         size = max(ids, default=0) + 1
         totals, areas = np.zeros(size, np.int64), np.zeros(size)
-        for window in blocks(grid.shape):
-            block = labels.read(window)
+        for window, block in visit_blocks(labels.read, blocks(grid.shape)):
             totals += np.bincount(block.ravel(), minlength=size)
             if isinstance(weights := grid.pixel_areas(window), np.ndarray):
-                areas += np.bincount(
-                    block.ravel(), np.broadcast_to(weights, block.shape).ravel(), size
-                )
+                weights = np.broadcast_to(weights, block.shape)
+                areas += np.bincount(block.ravel(), weights.ravel(), size)
         counts = totals[ids]
     if each is None:
         return counts, None

@@ -16,7 +16,7 @@ _PANELS = {
 
 
 class ChoicePlot:
-    """Making one checks that it can be drawn."""
+    """A plot of how well each k fits. Making one checks that it can be drawn."""
 
     def __init__(self, outputs: Outputs, name: str) -> None:
         if Path(name).suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):

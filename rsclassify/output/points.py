@@ -8,17 +8,15 @@ import numpy as np
 from rasterio.crs import CRS
 
 from rsclassify.errors import OptionError, OutputError
-from rsclassify.geometry.coordinates import reproject
+from rsclassify.geometry.coordinates import DEGREES, NO_CRS, reproject
 from rsclassify.support.staging import Outputs, PathLike
 from rsclassify.tables.delimited import to_csv
 
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON", ".csv": "CSV"}
-_DEGREES = CRS.from_epsg(4326)
-NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["unknown",1]]'
 
 
 class PointFile:
-    """Making one checks that it can be written."""
+    """A file of points that is yet to be written. Making one checks that it can be."""
 
     def __init__(self, outputs: Outputs, name: PathLike) -> None:
         if Path(name).suffix.lower() not in _DRIVERS:
@@ -30,11 +28,11 @@ class PointFile:
     def write(
         self, x: np.ndarray, y: np.ndarray, crs: CRS | None, fields: Mapping[str, Sequence[object]]
     ) -> None:
-        """With an empty `name` to fill in. Only a GeoPackage keeps the CRS; others have degrees."""
+        """Add an empty `name` to fill in. Only a GeoPackage keeps the CRS; others have degrees."""
         driver = _DRIVERS[self.path.suffix.lower()]
         in_degrees = driver != "GPKG" and crs and (crs.is_projected or crs.is_geographic)
         if in_degrees:
-            (x, y), crs = np.round(reproject(crs, _DEGREES, x, y), 9), _DEGREES
+            (x, y), crs = np.round(reproject(crs, DEGREES, x, y), 9), DEGREES
         (first, numbers), *rest = fields.items()
         columns = {first: numbers, "name": [""] * len(x), **dict(rest)}
         if driver == "CSV":
@@ -67,7 +65,7 @@ def write_layer(
     fields: Mapping[str, np.ndarray],
     **settings: Any,
 ) -> None:
-    """`shapes` are in WKB, and `settings` are pyogrio's."""
+    """Write or extend a layer of a vector file. `shapes` are WKB; `settings` are pyogrio's."""
     import pyogrio.raw
     from pyogrio.errors import DataLayerError, DataSourceError
 

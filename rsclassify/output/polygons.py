@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rasterio.crs import CRS
 from rasterio.transform import Affine
 
 from rsclassify.errors import OptionError, OutputError
-from rsclassify.geometry.coordinates import apply, reproject
+from rsclassify.geometry.coordinates import DEGREES, NO_CRS, apply, reproject
 from rsclassify.geometry.grid import Grid
 from rsclassify.output.legend import polygon_qml
-from rsclassify.output.points import NO_CRS, write_layer
+from rsclassify.output.points import write_layer
 from rsclassify.records import LegendEntry
 from rsclassify.support.process import ignoring
 from rsclassify.support.staging import Outputs, PathLike, explaining
@@ -27,7 +26,7 @@ _STRAIGHT_PIXELS = 16
 
 
 class PolygonFile:
-    """Making one checks that it can be written. GeoJSON is in degrees; others keep the CRS."""
+    """Polygons in the map's CRS, or as GeoJSON in degrees. Making one claims its files."""
 
     def __init__(
         self, outputs: Outputs, name: PathLike, grid: Grid, legend: Sequence[LegendEntry]
@@ -143,13 +142,13 @@ class PolygonFile:
 
     @property
     def _layer(self) -> str:
-        """A GeoPackage keeps some names for itself."""
+        """The layer's name: the file's, unless a GeoPackage keeps that name for itself."""
         stem = self.path.stem
         kept = stem.lower().startswith(("gpkg", "sqlite_", "layer_styles")) or not stem[0].isalnum()
         return f"map_{stem}" if kept and self._driver == "GPKG" else stem
 
     def _store_style(self, style: str) -> None:
-        """In the table where QGIS looks for a layer's default style."""
+        """Put it in the table where QGIS looks for a layer's default style."""
         texts = {
             "f_table_catalog": "",
             "f_table_schema": "",
@@ -176,9 +175,9 @@ class PolygonFile:
         return shapely.to_geojson(shapes)
 
     def _in_degrees(self, points: np.ndarray) -> np.ndarray:
-        degrees, middle = CRS.from_epsg(4326), np.array(self._grid.shape)[::-1, None] / 2
+        middle = np.array(self._grid.shape)[::-1, None] / 2
         parts = np.array_split(points, len(points) // _BATCH_POINTS + 1)
-        moved = np.hstack([reproject(self._crs, degrees, *part.T) for part in parts])
+        moved = np.hstack([reproject(self._crs, DEGREES, *part.T) for part in parts])
         if np.isnan(moved).any():
             raise OutputError(
                 f"part of the map has no longitude and latitude, which {self.path} needs; "
@@ -186,7 +185,7 @@ class PolygonFile:
             )
         if self._crs and self._crs.is_projected:
             # Longitudes run on past 180, or a polygon that crosses it would circle the Earth.
-            centre = np.nan_to_num(reproject(self._crs, degrees, *apply(self._transform, *middle)))
+            centre = np.nan_to_num(reproject(self._crs, DEGREES, *apply(self._transform, *middle)))
             moved[0] -= 360 * np.round((moved[0] - centre[0]) / 360.000001)
         return moved.T.round(9)
 

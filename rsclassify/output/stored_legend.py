@@ -33,6 +33,7 @@ def stored_names(address: str) -> dict[int, str]:
 
 
 def stored_legend(src: Any, present: list[int]) -> tuple[LegendEntry, ...]:
+    """The legend of an open raster in which these values are `present`."""
     tagged = _tagged_names(src)
     names, ids = tagged or _gdal_names(src), sorted({*present, *tagged})
     colors = dict(zip(ids, palette.distinct(len(ids)), strict=True))
@@ -46,8 +47,8 @@ def stored_legend(src: Any, present: list[int]) -> tuple[LegendEntry, ...]:
 
 
 def _tagged_names(src: Any) -> dict[int, str]:
-    tagged = json_object(src.tags().get(NAMES_TAG)) or {}
-    return _numbered(list(tagged.items())[: limits.CLASSES])
+    tagged = json_object(src.tags().get(NAMES_TAG))
+    return _by_number(list(tagged.items())[: limits.CLASSES])
 
 
 def _gdal_names(src: Any) -> dict[int, str]:
@@ -63,10 +64,10 @@ def _gdal_names(src: Any) -> dict[int, str]:
     if _NAME_USAGE in usages and _VALUE_USAGE in usages:
         value, name = usages.index(_VALUE_USAGE), usages.index(_NAME_USAGE)
         pairs += [(row[value].text or "", row[name].text) for row in root.iter("Row")]
-    return _numbered(pairs)
+    return _by_number(pairs)
 
 
-def _numbered(pairs: list[tuple[str, Any]]) -> dict[int, str]:
+def _by_number(pairs: list[tuple[str, Any]]) -> dict[int, str]:
     return {
         int(key): str(name)
         for key, name in pairs
@@ -74,8 +75,8 @@ def _numbered(pairs: list[tuple[str, Any]]) -> dict[int, str]:
     }
 
 
-def json_object(text: str | None) -> dict[str, Any] | None:
+def json_object(text: str | None) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
         if isinstance(value := json.loads(text or ""), dict):
             return value
-    return None
+    return {}

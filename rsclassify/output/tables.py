@@ -18,16 +18,17 @@ class TableFile:
             raise OptionError(f"{name} would be a CSV table; end its name with .csv")
 
     def write(self, rows: Iterable[Sequence[object]]) -> None:
-        """None is a blank cell."""
+        """Write the rows, if a file is wanted. None is a blank cell."""
         if self._path:
             cells = (["" if cell is None else cell for cell in row] for row in rows)
             self._outputs.write_text(self._path, to_csv(cells))
 
 
 def class_rows(classes: Sequence[MapClass], bands: Sequence[str]) -> list[list[object]]:
-    """With every band and every digit. `relabel` reads the first three columns back."""
+    """The class table, with every band and digit. `relabel` reads its first three columns back."""
     plain = ["id", "name", "color", "pixels", "percent", "area_ha"]
-    plain += ["hint"] * any(entry.hint for entry in classes)
+    if any(entry.hint for entry in classes):
+        plain.append("hint")
     bands = bands if any(entry.mean for entry in classes) else ()
     rows: list[list[object]] = [[*plain, *(f"{s} {b}" for s in ("mean", "std") for b in bands)]]
     for entry in classes:

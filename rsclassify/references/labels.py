@@ -1,22 +1,20 @@
 """The labels in a file of examples or references, and the covers that they name."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 
+from rsclassify.naming.covers import cover_key, first_spellings
 from rsclassify.tables.class_tables import class_number
 
 #: What a file calls a cover: a number, or text.
 Label = int | str
 
 
-def label_key(name: str) -> str:
-    """What "Bare soil" and "bare_soil" share."""
-    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFC", name).casefold())
-
-
 def parse_labels(texts: Iterable[str]) -> dict[str, Label]:
-    """Labels are numbers only if all of them are, so that codes such as 01 and 1.10 stay apart."""
+    """A field of nothing but whole numbers holds numbers, however they are written: 2.0 is 2.
+
+    In any other, each label is the text that it shows, so codes such as 01 and 1.10 stay apart.
+    """
     distinct = [text for text in dict.fromkeys(texts) if text]
     numbers = {text: n for text in distinct if (n := class_number(text)) is not None}
     if len(numbers) == len(distinct) and not any(re.match(r"0\d", text) for text in distinct):
@@ -27,12 +25,12 @@ def parse_labels(texts: Iterable[str]) -> dict[str, Label]:
 def rename_labels(labels: Iterable[Label], table: Mapping[str, str]) -> dict[Label, str]:
     """The names that a table gives: to its own numbers, and to these labels however spelt."""
     numbers = {n: name for key, name in table.items() if (n := class_number(key)) is not None}
-    spelt = {label_key(key): name for key, name in table.items()}
+    spelt = {cover_key(key): name for key, name in table.items()}
     names: dict[Label, str] = dict(numbers.items())
     for label in labels:
         text, number = str(label), class_number(str(label))
         by_number = None if number is None else numbers.get(number)
-        if name := table.get(text) or spelt.get(label_key(text)) or by_number:
+        if name := table.get(text) or spelt.get(cover_key(text)) or by_number:
             names[label] = name
     return names
 
@@ -41,5 +39,5 @@ def cover_names(found: Iterable[Label], known: Mapping[Label, str]) -> dict[Labe
     """Each label's cover, numbers first. Of several spellings of a cover, the first is used."""
     labels = sorted(set(found), key=lambda label: (isinstance(label, str), label))
     names = [known.get(label, str(label)) for label in labels]
-    first = {label_key(name): name for name in reversed(names)}
-    return {label: first[label_key(name)] for label, name in zip(labels, names, strict=True)}
+    first = first_spellings(names)
+    return {label: first[cover_key(name)] for label, name in zip(labels, names, strict=True)}

@@ -16,7 +16,7 @@ from rsclassify.references.reference import Reference
 from rsclassify.references.vector_reference import VectorReference
 from rsclassify.support.addresses import label_of
 from rsclassify.support.staging import PathLike
-from rsclassify.tables.class_tables import renamings
+from rsclassify.tables.class_tables import read_renamings
 
 
 @contextmanager
@@ -25,7 +25,7 @@ def open_reference(path: PathLike, grid: Grid, options: LabelOptions) -> Iterato
         raise OptionError(f"reference must be a file's name, not {type(path).__name__}")
     address = os.path.expanduser(path)  # noqa: PTH111 (Path would spoil a URL)
     given = options.reference_names
-    table = {} if given is None else renamings(given, "--reference-names")
+    table = {} if given is None else read_renamings(given, "--reference-names")
     if options.field is not None and label_of(address).lower().endswith((".tif", ".tiff")):
         raise OptionError(f"--field is for points and polygons, and {path} is a raster; drop it")
     if options.field is not None or is_vector(address):

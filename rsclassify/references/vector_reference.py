@@ -10,7 +10,7 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from rsclassify.errors import InputError, OptionError
-from rsclassify.geometry.antimeridian import bounds_of, laid_on, meets_when_turned
+from rsclassify.geometry.antimeridian import bounds_of, needs_shift, shift_onto_grid
 from rsclassify.geometry.coordinates import apply, total_bounds
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.reprojecting import batches
@@ -66,7 +66,8 @@ class VectorReference(Reference):
         if blank and field == "name":  # as in a file of spots, which need not all be answered
             self.notes.append(f"Skipped {left_out}.")
         elif blank:
-            warn(f"left out {left_out}, such as {blank[0]}")
+            message = f"left out {left_out}, such as {blank[0]}"
+            warn("unlabelled_features", message, file=self.name, features=len(blank))
 
     def _in_pixels(self, shapes: list[Any], fields: list[str], grid: Grid) -> Grid:
         """With no georeferencing, coordinates can only be columns and rows, as in spots."""
@@ -76,7 +77,8 @@ class VectorReference(Reference):
                 f"the map has no georeferencing to place {self.name} by; give a raster of labels"
             )
         if not {"row", "column"} <= set(fields):
-            warn(f"the raster has no georeferencing, so {self.name} is read as columns and rows")
+            reading = f"{self.name} is read as columns and rows"
+            warn("read_as_pixels", f"the raster has no georeferencing, so {reading}")
         return Grid(grid.width, grid.height, Affine.identity())
 
     def _usual_field(self, fields: list[str]) -> str:
@@ -95,9 +97,9 @@ class VectorReference(Reference):
         return usual[0]
 
     def _across_antimeridian(self, features: list[VectorFeature]) -> Iterator[VectorFeature]:
-        turned = meets_when_turned(self._grid, shapely.bounds([f.shape for f in features]))
+        turned = needs_shift(self._grid, shapely.bounds([f.shape for f in features]))
         for feature, turn in zip(features, turned, strict=True):
-            for part in laid_on(self._grid, feature.shape) if turn else [feature.shape]:
+            for part in shift_onto_grid(self._grid, feature.shape) if turn else [feature.shape]:
                 yield feature._replace(shape=part)
 
     def _index_shapes(self, features: list[VectorFeature]) -> None:
@@ -146,7 +148,7 @@ class VectorReference(Reference):
 
 
 def _burn(shapes: list[tuple[Any, int]], grid: Grid) -> np.ndarray:
-    """The last one drawn stays. rasterio makes Python objects of all the points that it gets."""
+    """Draw the codes, the last on top. In batches, as rasterio makes an object of every point."""
     codes = np.zeros(grid.shape, np.int32)
     for some in batches(shapes):
         with WARNING_FILTERS.held():

@@ -34,8 +34,8 @@ def accuracy_card(found: Assessment, reference: str) -> str:
 
 
 def _matrix(found: Assessment) -> str:
-    """Of very many labels, only the totals and accuracies."""
-    shown = len(found.labels) * (len(found.labels) <= _MOST_MATRIX_LABELS)
+    """The confusion matrix as HTML. With very many labels, only its totals and accuracies."""
+    shown = len(found.labels) if len(found.labels) <= _MOST_MATRIX_LABELS else 0
     rows = []
     for n, (label, counts) in enumerate(zip(found.labels, found.matrix, strict=True)):
         total = sum(counts)

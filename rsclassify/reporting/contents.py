@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from rsclassify.engine.threads import Threads
+from rsclassify.finishing.finished_map import FinishedMap
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.bands import Band
 from rsclassify.imagery.scene import Scene
@@ -17,11 +19,12 @@ from rsclassify.naming.hints import guess_covers
 from rsclassify.output.maps import measure_extents
 from rsclassify.records import FitRecord, MapClass
 from rsclassify.reporting import layout, pictures, spectra
-from rsclassify.reporting.page_pixels import Picture, Reader
+from rsclassify.reporting.page_pixels import MapReader, Picture, Tiles
 from rsclassify.reporting.questions import Questions
 from rsclassify.reporting.separability import separability
 from rsclassify.reporting.source_imagery import Imagery
 from rsclassify.reporting.spectra import Spectra
+from rsclassify.support.progress import Progress
 
 _REFERENCE_PIXELS, _BLADE_POINTS, _MOST_ITERATIONS = 20_000, 24, 2000
 
@@ -38,22 +41,27 @@ class Contents:
     data: dict[str, Any] = field(default_factory=dict)  # for the page's script
 
 
-def for_spots(reader: Reader, scene: Scene, valid_pixels: int, questions: Questions) -> Contents:
+def gather_spot_contents(
+    reader: MapReader, scene: Scene, valid_pixels: int, questions: Questions
+) -> Contents:
     contents = Contents(scene.grid, (), None)
     sheets = {"overview": layout.overview(scene.grid.shape)}
     _add_pictures(contents, Imagery(scene), reader, sheets, np.array([valid_pixels]), questions)
     return contents
 
 
-def work_out(
-    reader: Reader,
-    grid: Grid,
-    parts: Parts | None,
+def gather_contents(
+    finished: FinishedMap,
     imagery: Imagery | None,
     questions: Questions | None,
+    threads: int,
+    progress: Progress,
+    tiles: Tiles | None = None,
 ) -> Contents:
-    with Threads(reader.threads) as threads:
-        counts, chips = layout.census(reader.labels, reader.place_of, reader.progress, threads.map)
+    grid, parts, step = finished.grid, finished.parts, partial(progress, "Measuring the classes")
+    reader = MapReader(finished.labels, finished.legend, threads, progress, tiles)
+    with Threads(reader.threads) as pool:
+        counts, chips = layout.survey_classes(reader.labels, reader.place_of, step, pool.map)
     hectares = measure_extents(reader.labels, grid, reader.legend, counts)[1]
     contents = Contents(grid, describe_classes(reader.legend, counts, None, hectares), parts)
     sheets = {"overview": layout.overview(grid.shape)}
@@ -61,12 +69,12 @@ def work_out(
         sheets["closeUps"] = layout.close_ups(chips, grid.shape)
         contents.data["chips"] = [vars(chip) | {"side": layout.CHIP} for chip in chips]
     for name, sheet in sheets.items():
-        shown = pictures.packed(reader.classes(sheet))
+        shown = pictures.pack(reader.read_classes(sheet))
         contents.data[name] = {"height": sheet.shape[0], "width": sheet.shape[1], "labels": shown}
     if imagery:
         _add_pictures(contents, imagery, reader, sheets, counts, questions)
     if contents.spectra is None and parts is not None:
-        contents.spectra = spectra.modelled(parts)
+        contents.spectra = spectra.from_model(parts)
     reader.progress("Comparing the classes", 0, 0)
     _add_spectra(contents)
     if parts and parts.fit:
@@ -78,7 +86,7 @@ def work_out(
 def _add_pictures(
     contents: Contents,
     imagery: Imagery,
-    reader: Reader,
+    reader: MapReader,
     sheets: dict[str, layout.Sheet],
     counts: np.ndarray,
     questions: Questions | None,
@@ -88,7 +96,7 @@ def _add_pictures(
     bands, roles = imagery.scene.bands, _roles(imagery.scene.bands, contents.parts)
     views = pictures.composites(bands, roles)
     shown = sorted({band for view in views for band in view.bands})
-    filled, pixels = reader.imagery(imagery, counts, list(sheets.values()), shown)
+    filled, pixels = reader.read_imagery(imagery, counts, list(sheets.values()), shown)
     if not len(pixels.entries):
         return
     reference = pixels.values[pixels.in_proportion(_REFERENCE_PIXELS, 1)]
@@ -104,20 +112,17 @@ def _add_pictures(
         contents.data.setdefault(name, size)["images"] = urls[number * len(views) :][: len(views)]
     if questions:
         contents.questions, contents.data["questions"] = questions, questions.data(contents.grid)
-    contents.spectra = spectra.measured(pixels, [band.name for band in bands], roles)
+    contents.spectra = spectra.from_sample(pixels, [band.name for band in bands], roles)
     means = contents.spectra.signatures.means
-    contents.data["composites"] = [
-        {
-            "name": v.name,
-            "looks": palette.stretch(means[:, v.bands], reference[:, v.bands]).round().tolist(),
-        }
-        for v in views
-    ]
+    contents.data["composites"] = []
+    for view in views:
+        looks = palette.fit_stretch(reference[:, view.bands])(means[:, view.bands])
+        contents.data["composites"].append({"name": view.name, "looks": looks.round().tolist()})
     contents.imagery = imagery.scene.name
 
 
 def _roles(bands: Sequence[Band], parts: Parts | None) -> list[str | None]:
-    """The imagery's own. The model's serve for bands of the same names that have none."""
+    """Each band's role: its own, or else that of the model's band of the same name."""
     of_model = {band.name: band.role for band in parts.bands} if parts else {}
     return [band.role or of_model.get(band.name) for band in bands]
 
@@ -135,7 +140,7 @@ def _add_spectra(contents: Contents) -> None:
     contents.data |= {"profiles": spectra.profiles(found), "scatter": spectra.scatter(found)}
     # The model's figures come first, as they are from every pixel.
     if parts and parts.signatures and parts.signatures.counts.any():
-        fitted = spectra.modelled(parts)
+        fitted = spectra.from_model(parts)
         apart = separability(fitted.signatures, parts.linear_space(), fitted.basis)
     elif found.pixels:
         apart = separability(found.signatures, found.standard_space(), found.basis)

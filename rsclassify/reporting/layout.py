@@ -1,15 +1,15 @@
 """Which of a map's pixels the page shows: an overview, and close-ups of each class."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from rasterio.windows import Window
 
-from rsclassify.output.canvas import BLOCK, Canvas, blocks
-from rsclassify.support.progress import Progress
+from rsclassify.cluster.fitter import Spread, Step
+from rsclassify.output.canvas import BLOCK, Canvas, blocks, visit_blocks
 
 OVERVIEW_PIXELS, OVERVIEW_SIDE = 1_700_000, 4000
 #: The side of a close-up, and of the cell at its middle. JPEG's blocks do not straddle either.
@@ -40,13 +40,10 @@ class Cut:
     left: int = 0
 
     def meets(self, window: Window) -> bool:
-        """Whether its bounds do."""
-        down = self.rows[0] < window.row_off + window.height and self.rows[-1] >= window.row_off
-        return (
-            down
-            and self.cols[0] < window.col_off + window.width
-            and self.cols[-1] >= window.col_off
-        )
+        """Whether its bounds overlap a window."""
+        (top, bottom), (left, right) = window.toranges()
+        down = self.rows[0] < bottom and self.rows[-1] >= top
+        return down and self.cols[0] < right and self.cols[-1] >= left
 
     def part(self, block: np.ndarray, window: Window) -> Part:
         top, bottom = self.rows.searchsorted([window.row_off, window.row_off + window.height])
@@ -85,35 +82,28 @@ def overview(shape: tuple[int, int]) -> Sheet:
 
 
 def close_ups(chips: list[Chip], shape: tuple[int, int]) -> Sheet:
-    cuts = tuple(
-        Cut(
-            np.arange(chip.row, min(chip.row + CHIP, shape[0])),
-            np.arange(chip.col, min(chip.col + CHIP, shape[1])),
-            n // _CHIPS_ACROSS * CHIP,
-            n % _CHIPS_ACROSS * CHIP,
-        )
-        for n, chip in enumerate(chips)
-    )
-    lines = max(math.ceil(len(chips) / _CHIPS_ACROSS), 1)
-    return Sheet((lines * CHIP, _CHIPS_ACROSS * CHIP), cuts)
+    return _squares([(chip.row, chip.col) for chip in chips], CHIP, _CHIPS_ACROSS, shape)
 
 
 def around_spots(places: np.ndarray, shape: tuple[int, int]) -> Sheet:
     """Each (row, column) is just past the middle of its picture, even at the map's edge."""
-    across, cuts = math.ceil(math.sqrt(len(places))), []
-    for n, (top, left) in enumerate((places - SPOT // 2).tolist()):
-        rows = np.arange(max(top, 0), min(top + SPOT, shape[0]))
-        cols = np.arange(max(left, 0), min(left + SPOT, shape[1]))
-        corner = n // across * SPOT + max(-top, 0), n % across * SPOT + max(-left, 0)
+    return _squares((places - SPOT // 2).tolist(), SPOT, math.ceil(math.sqrt(len(places))), shape)
+
+
+def _squares(corners: list[Any], side: int, across: int, shape: tuple[int, int]) -> Sheet:
+    """Squares of the map, by their top left corners, laid out in lines of so many `across`."""
+    cuts = []
+    for n, (top, left) in enumerate(corners):
+        rows = np.arange(max(top, 0), min(top + side, shape[0]))
+        cols = np.arange(max(left, 0), min(left + side, shape[1]))
+        corner = n // across * side + max(-top, 0), n % across * side + max(-left, 0)
         cuts.append(Cut(rows, cols, *corner))
-    return Sheet((math.ceil(len(places) / across) * SPOT, across * SPOT), tuple(cuts))
+    lines = max(math.ceil(len(corners) / across), 1)
+    return Sheet((lines * side, across * side), tuple(cuts))
 
 
-def census(
-    labels: Canvas,
-    places: np.ndarray,
-    progress: Progress,
-    spread: Callable[..., Iterator[Any]] = map,
+def survey_classes(
+    labels: Canvas, places: np.ndarray, step: Step, spread: Spread
 ) -> tuple[np.ndarray, list[Chip]]:
     """Each class's pixels, and where they lie thickest.
 
@@ -126,22 +116,20 @@ def census(
     cell_of = (steps[:, None] * across + steps) * size
     counts = np.zeros(size, np.int64)
     best = np.zeros((_REGIONS**2, size, 3), np.int64)  # pixels, row and column of the best cell
-    windows = list(blocks(labels.shape, side))
 
-    def count(window: Window) -> tuple[Window, np.ndarray, np.ndarray]:
+    def count(window: Window) -> tuple[np.ndarray, np.ndarray]:
         keys = cell_of[: window.height, : window.width] + places.take(labels.read(window))
         cells = np.bincount(keys.ravel(), minlength=across**2 * size).reshape(-1, size)
         down, along = np.divmod(cells.argmax(axis=0), across)
         rows, cols = window.row_off + down * _CELL, window.col_off + along * _CELL
-        return window, cells.sum(axis=0), np.column_stack([cells.max(axis=0), rows, cols])
+        return cells.sum(axis=0), np.column_stack([cells.max(axis=0), rows, cols])
 
-    for done, (window, pixels, found) in enumerate(spread(count, windows), 1):
+    for window, (pixels, found) in visit_blocks(count, blocks(labels.shape, side), step, spread):
         counts += pixels
         region = best[
             window.row_off * _REGIONS // height * _REGIONS + window.col_off * _REGIONS // width
         ]
         np.copyto(region, found, where=found[:, :1] > region[:, :1])
-        progress("Measuring the classes", done, len(windows))
     return counts[1:], _chips(best[:, 1:], labels.shape)
 
 

@@ -19,8 +19,8 @@ from rsclassify.support.host import host
 from rsclassify.support.version import __version__
 
 _SCRIPTS = (
-    *("state", "frame", "colors", "naming", "viewer", "plotting", "spectra", "separability", "fit"),
-    *("covers", "answers", "spot_views", "spots", "main"),
+    *("state", "frame", "cover_names", "colors", "naming", "viewer", "plotting", "spectra"),
+    *("separability", "fit", "covers", "answers", "spot_views", "spots", "main"),
 )
 _MOST_EVENTS = 500
 
@@ -28,9 +28,9 @@ _MOST_EVENTS = 500
 def page(
     contents: Contents, name: str, commands: Sequence[str], notes: Sequence[str], accuracy: str = ""
 ) -> str:
-    """`name` is that of the map, or else of the imagery, and `notes` say what the page lacks.
+    """The whole page, for the map or the imagery of this `name`.
 
-    `accuracy` is a card, as HTML.
+    `notes` say what the page lacks, and `accuracy` is a card, as HTML.
     """
     script = "\n".join(_asset(f"{part}.js") for part in _SCRIPTS)
     questions = contents.questions

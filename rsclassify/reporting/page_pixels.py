@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from rsclassify.engine.plan import MIB, pixel_bytes, places
 from rsclassify.engine.threads import Threads
 from rsclassify.engine.tiles import Place, Tile, read_tile
 from rsclassify.imagery.bands import Band
-from rsclassify.output.canvas import Canvas, blocks
+from rsclassify.output.canvas import Canvas, blocks, visit_blocks
 from rsclassify.records import LegendEntry
 from rsclassify.reporting.layout import Sheet
 from rsclassify.reporting.source_imagery import Imagery
@@ -28,7 +29,7 @@ Tiles = Callable[[Callable[[Tile], Any]], Iterator[Any]]
 
 
 @dataclass(frozen=True)
-class Pixels:
+class ClassSample:
     """A sample in which small classes are as well known as large ones."""
 
     values: np.ndarray  # (pixels, bands), in band units
@@ -51,7 +52,7 @@ class Picture:
     valid: np.ndarray
 
 
-class Reader:
+class MapReader:
     """Reads a map with its classes numbered from 1 in the order of the legend."""
 
     def __init__(
@@ -67,21 +68,19 @@ class Reader:
         self.place_of = np.zeros(2**16, np.uint16)
         self.place_of[[entry.id for entry in legend]] = np.arange(1, len(legend) + 1)
 
-    def classes(self, sheet: Sheet) -> np.ndarray:
+    def read_classes(self, sheet: Sheet) -> np.ndarray:
         picture = np.zeros(sheet.shape, self.labels.dtype)
-        for window in blocks(self.labels.shape):
-            if sheet.meets(window):
-                sheet.copy(self.labels.read(window), window, picture)
+        wanted = [window for window in blocks(self.labels.shape) if sheet.meets(window)]
+        for window, block in visit_blocks(self.labels.read, wanted):
+            sheet.copy(block, window, picture)
         return self.place_of.take(picture)
 
-    def imagery(
+    def read_imagery(
         self, imagery: Imagery, counts: np.ndarray, sheets: Sequence[Sheet], shown: list[int]
-    ) -> tuple[list[Picture], Pixels]:
+    ) -> tuple[list[Picture], ClassSample]:
         """The `shown` bands on each sheet, and a sample of all bands."""
-        scene, limits = (
-            imagery.scene,
-            _phase_limits(counts, len(imagery.scene.bands))[self.place_of],
-        )
+        scene = imagery.scene
+        limits = _phase_limits(counts, len(scene.bands))[self.place_of]
         pictures = [
             Picture(np.zeros((len(shown), *s.shape), scene.dtype), np.zeros(s.shape, bool))
             for s in sheets
@@ -107,25 +106,24 @@ class Reader:
             values = tile.values.take(numbers[rows, cols] - 1, axis=1)
             return positions, values.T, self.place_of[block[rows, cols]]
 
-        samples = list(self._tiles(work) if self._tiles else self._decoded(imagery, work))
+        samples = list(self._tiles(work) if self._tiles else self._read_tiles(imagery, work))
         positions, stored, numbers = map(np.concatenate, zip(*samples, strict=True))
         order = positions.argsort()  # so that the page owes nothing to the file's blocks
         values = band_values(stored[order], scene.bands)
-        return pictures, Pixels(values, numbers[order].astype(int) - 1, counts)
+        return pictures, ClassSample(values, numbers[order].astype(int) - 1, counts)
 
-    def _decoded(self, imagery: Imagery, work: Callable[[Tile], Any]) -> Iterator[Any]:
+    def _read_tiles(self, imagery: Imagery, work: Callable[[Tile], Any]) -> list[Any]:
         scene, wanted = imagery.scene, list(_under_map(imagery, self.labels.shape))
+        step = partial(self.progress, READING)
         # Each thread would decode, and hold, its own copy of a block that is larger than a tile.
         large = math.prod(scene.block_shape) * pixel_bytes(scene) > _TILE_BYTES
         with Threads(1 if large else self.threads) as threads:
-            results = threads.map(lambda place: work(read_tile(scene, place)), wanted)
-            for done, result in enumerate(results, 1):
-                self.progress(READING, done, len(wanted))
-                yield result
+            results = visit_blocks(lambda at: work(read_tile(scene, at)), wanted, step, threads.map)
+            return [result for _, result in results]
 
 
 def band_values(stored: np.ndarray, bands: Sequence[Band]) -> np.ndarray:
-    """From stored values of shape (pixels, bands)."""
+    """Stored values of shape (pixels, bands), in band units."""
     values = stored * np.array([b.scale for b in bands], float)
     values += [b.offset for b in bands]
     return values

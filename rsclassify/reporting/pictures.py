@@ -43,7 +43,8 @@ def composites(bands: Sequence[Band], roles: Sequence[str | None]) -> list[Compo
         guesses.append(tuple(round(share * count) for share in (0.58, 0.24, 0.14)))
     elif count > 3:
         guesses.append((3, 2, 1))
-        guesses += [(count - 2, int(0.62 * count), max(2, count // 4))] * (count > 5)
+        if count > 5:
+            guesses.append((count - 2, int(0.62 * count), max(2, count // 4)))
     return [Composite(", ".join(dict.fromkeys(bands[b].name for b in g)), g) for g in guesses]
 
 
@@ -53,12 +54,12 @@ def image_url(
     """Three layers of a picture, which hold these bands, stretched to suit the reference pixels."""
     height, width = picture.valid.shape
     stored, valid = picture.stored.reshape(len(picture.stored), -1), picture.valid.ravel()
-    colors, contrast = np.empty((3, len(valid)), np.uint8), palette.contrast(reference)
+    colors, stretch = np.empty((3, len(valid)), np.uint8), palette.fit_stretch(reference)
     for start in range(0, len(valid), _STRIP_PIXELS):
         strip = slice(start, start + _STRIP_PIXELS)
         # Each band stays a run in memory, which numpy works through far faster than triples.
         values = band_values(np.where(valid[strip], stored[layers, strip], 0).T, bands)
-        colors[:, strip] = contrast(values).round().T
+        colors[:, strip] = stretch(values).round().T
     colors[:, np.flatnonzero(~valid)] = np.c_[list(_BACKDROP)]
     kind, options = ("jpeg", {"quality": 85}) if height * width > _LOSSLESS_PIXELS else ("png", {})
     shape = {"width": width, "height": height, "count": 3, "dtype": "uint8"}
@@ -68,7 +69,7 @@ def image_url(
         return f"data:image/{kind};base64,{base64.b64encode(file.read()).decode()}"
 
 
-def packed(values: np.ndarray) -> str:
+def pack(values: np.ndarray) -> str:
     """Whole numbers up to 65535: their low bytes, then their high bytes, deflated.
 
     They are not sent as an image, since some browsers add noise to what a canvas reads back.

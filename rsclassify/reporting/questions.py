@@ -6,18 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from rsclassify.geometry.coordinates import NO_CRS
 from rsclassify.geometry.grid import Grid
 from rsclassify.naming import palette
 from rsclassify.naming.examples import RIDGE, Clusters, Examples
 from rsclassify.reporting import layout, pictures
 
-#: GeoJSON that names no CRS is taken to be in degrees.
-_NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["unknown",1]]'
-
 
 @dataclass(frozen=True, eq=False)
 class Questions:
-    """Points are in the feature space of the fine clusters, which `command` will find again."""
+    """The spots to name. Points are in the space of the fine clusters that `command` finds."""
 
     places: np.ndarray  # (spots, 2): rows and columns
     points: np.ndarray  # (spots, features)
@@ -32,15 +30,15 @@ class Questions:
 
     def data(self, grid: Grid) -> dict[str, Any]:
         """For the page's script."""
-        spots = zip(self.places.tolist(), self.homes.tolist(), _short(self.points), strict=True)
+        spots = zip(self.places.tolist(), self.homes.tolist(), _round(self.points), strict=True)
         return {
             "spots": [{"row": r, "col": c, "cluster": k, "point": p} for (r, c), k, p in spots],
             "side": layout.SPOT,
-            "centres": _short(self.clusters.centres),
-            "shares": _short(self.clusters.shares),
+            "centres": _round(self.clusters.centres),
+            "shares": _round(self.clusters.shares),
             "width": self.clusters.width,
             "ridge": RIDGE,
-            "clusters": pictures.packed(self.overview),
+            "clusters": pictures.pack(self.overview),
             "earlier": self._earlier(),
             "otherColors": palette.distinct(20),
             "file": self.file,
@@ -52,20 +50,20 @@ class Questions:
     def _earlier(self) -> list[dict[str, Any]]:
         if (given := self.earlier) is None:
             return []
-        rows = zip(given.covers, given.clusters, given.counts, _short(given.points), strict=True)
+        rows = zip(given.covers, given.clusters, given.counts, _round(given.points), strict=True)
         return [
             {"name": self.names[cover], "cluster": int(k), "count": int(count), "point": point}
             for cover, k, count, point in rows
         ]
 
 
-def _short(values: np.ndarray) -> list[Any]:
+def _round(values: np.ndarray) -> list[Any]:
     return np.vectorize(lambda value: float(f"{value:.7g}"), [float])(values).tolist()
 
 
 def _crs(grid: Grid) -> str:
-    """As GDAL reads it in GeoJSON. The page cannot turn a clicked place into degrees."""
+    """The CRS for the page's GeoJSON, since the page cannot turn a clicked place into degrees."""
     if not (grid.crs and grid.transform):
-        return _NO_CRS
+        return NO_CRS
     code = grid.crs.to_epsg(confidence_threshold=100)
     return f"urn:ogc:def:crs:EPSG::{code}" if code else grid.crs.to_wkt()

@@ -11,25 +11,12 @@ from rsclassify.imagery.scene import Scene
 from rsclassify.output.canvas import Canvas, blocks
 from rsclassify.output.maps import model_path
 from rsclassify.records import LegendEntry
-from rsclassify.reporting.contents import Contents, for_spots, work_out
+from rsclassify.reporting.contents import Contents, gather_spot_contents
 from rsclassify.reporting.page import page
-from rsclassify.reporting.page_pixels import Reader, Tiles
+from rsclassify.reporting.page_pixels import MapReader
 from rsclassify.reporting.questions import Questions
-from rsclassify.reporting.source_imagery import Imagery
 from rsclassify.support.messages import printable
 from rsclassify.support.progress import Progress
-
-
-def gather_contents(
-    finished: FinishedMap,
-    imagery: Imagery | None,
-    questions: Questions | None,
-    threads: int,
-    progress: Progress,
-    tiles: Tiles | None = None,
-) -> Contents:
-    reader = Reader(finished.labels, finished.legend, threads, progress, tiles)
-    return work_out(reader, finished.grid, finished.parts, imagery, questions)
 
 
 def map_page(
@@ -45,8 +32,7 @@ def map_page(
         notes = [*notes, f"The map has no model ({model}), so there are no {lacking}."]
     elif finished.parts.fit is None:
         notes = [*notes, f"The classes were imported, not fitted, so there are no {lacking}."]
-    recorded = (finished.source or {}).get("commands")
-    commands = [c for c in recorded if isinstance(c, str)] if isinstance(recorded, list) else []
+    commands = [command for command in finished.commands if isinstance(command, str)]
     commands = commands or ["# The map does not record how it was made."]
     commands += [f"# Opened for this page: {path}" for path in sorted(opened)]
     commands = [printable(without_secrets(command)) for command in commands]
@@ -56,9 +42,11 @@ def map_page(
 def spots_page(
     scene: Scene, valid_pixels: int, questions: Questions, threads: int, progress: Progress
 ) -> str:
-    """The imagery is read as if under a map of one class."""
+    """The page of spots alone. Its imagery is read as if under a map of one class."""
     with Canvas(scene.grid.shape, np.uint8) as labels:
         for window in blocks(labels.shape):
             labels.write(window, np.ones((window.height, window.width), np.uint8))
-        reader = Reader(labels, [LegendEntry(1, "", "#000000")], threads, progress)
-        return page(for_spots(reader, scene, valid_pixels, questions), scene.name, [], [])
+        reader = MapReader(labels, [LegendEntry(1, "", "#000000")], threads, progress)
+        return page(
+            gather_spot_contents(reader, scene, valid_pixels, questions), scene.name, [], []
+        )

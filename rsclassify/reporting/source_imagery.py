@@ -8,10 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from rsclassify.errors import InputError, InputWarning, RsclassifyError
-from rsclassify.geometry.grid import Grid, compose
+from rsclassify.geometry.grid import Grid
+from rsclassify.geometry.placement import Placement
 from rsclassify.imagery.files.formats.untrusted import Guard, check_name
 from rsclassify.imagery.opening import open_on_grid, open_scenes
 from rsclassify.imagery.scene import Scene
@@ -22,6 +21,7 @@ from rsclassify.support.addresses import expand
 from rsclassify.support.process import ignoring
 
 _NO_MASKS = {"mask": None, "mask_values": None, "exclude": None}
+_VISIBLE_SLIP = 0.01  # of a pixel: a picture can bear more than a classification
 
 
 @dataclass(frozen=True)
@@ -34,42 +34,38 @@ class Imagery:
 
 
 def open_recorded_imagery(
-    source: Mapping[str, Any] | None, grid: Grid, parts: Parts | None, guard: Guard
+    source: Mapping[str, Any], grid: Grid, parts: Parts | None, guard: Guard
 ) -> Imagery:
-    """What the map says that it was made from."""
-    inputs, number = _recorded_inputs(source), (source or {}).get("scene", 0)
+    """The imagery that the map says it was made from."""
+    inputs, number = _recorded_inputs(source), source.get("scene", 0)
     options = _recorded_options(source)
     # The map shows what these left out. But an area also decides how scenes are numbered.
     if not _is_series(options, parts):
         options |= _NO_MASKS if options["scenes"] else _NO_MASKS | {"aoi": None}
     _admit(inputs, options, guard)
     with guard.watching():
-        return _placed(_quietly(inputs, options, parts), number, grid)
+        return _locate_map(_open_quietly(inputs, options, parts), number, grid)
 
 
 def open_given_imagery(
-    items: list[Any],
-    source: Mapping[str, Any] | None,
-    grid: Grid,
-    parts: Parts | None,
-    guard: Guard,
+    items: list[Any], source: Mapping[str, Any], grid: Grid, parts: Parts | None, guard: Guard
 ) -> Imagery:
     """The user's choice: read as the map's own was if it can be, or else as any picture."""
     with suppress(RsclassifyError):
         if _is_series(options := _recorded_options(source), parts):
             _admit([], options, guard)
-            return _placed(_quietly(items, options, parts), 0, grid)
+            return _locate_map(_open_quietly(items, options, parts), 0, grid)
     with suppress(RsclassifyError):
         options = _recorded_options(source)
-        number = (source or {}).get("scene", 0)
+        number = source.get("scene", 0)
         for name in ("scale", "offset") if options["scenes"] else ():
             if isinstance(number, int) and number in range(len(options[name] or ())):
                 options[name] = options[name][number]  # the others are those of other scenes
         options |= _NO_MASKS | {"aoi": None, "scenes": False}
-        return _placed(_quietly(items, options, parts), 0, grid)
+        return _locate_map(_open_quietly(items, options, parts), 0, grid)
     scenes = open_scenes(items, InputOptions())
     with suppress(InputError):
-        return _placed(scenes, 0, grid)
+        return _locate_map(scenes, 0, grid)
     if len(items) == 1:
         with suppress(InputError):
             return Imagery(open_on_grid(items[0], grid))
@@ -80,7 +76,7 @@ def open_given_imagery(
 
 
 def inputs_to_classify_again(
-    given: list[Any] | None, source: Mapping[str, Any] | None, parts: Parts | None, guard: Guard
+    given: list[Any] | None, source: Mapping[str, Any], parts: Parts | None, guard: Guard
 ) -> tuple[list[Any], InputOptions]:
     """What the map was made from, with its masks and area, to be classified again.
 
@@ -94,8 +90,8 @@ def inputs_to_classify_again(
     return given or recorded, InputOptions(**options)
 
 
-def _recorded_inputs(source: Mapping[str, Any] | None) -> list[str]:
-    inputs = (source or {}).get("inputs")
+def _recorded_inputs(source: Mapping[str, Any]) -> list[str]:
+    inputs = source.get("inputs")
     if not (isinstance(inputs, list) and all(isinstance(item, str) for item in inputs) and inputs):
         raise InputError("the map does not record what it was made from")
     return inputs
@@ -115,16 +111,16 @@ def _admit(inputs: Sequence[str], options: Mapping[str, Any], guard: Guard) -> N
 
 
 def _is_series(options: Mapping[str, Any], parts: Parts | None) -> bool:
-    """If so, the masks and the area decide its values and its dates, so they are read again."""
+    """Whether it has several dates. Then its masks and area decide its values, and are needed."""
     return bool(options["dates"] or (parts and parts.series and not options["scenes"]))
 
 
-def _recorded_options(source: Mapping[str, Any] | None) -> dict[str, Any]:
-    given = (source or {}).get("options")
+def _recorded_options(source: Mapping[str, Any]) -> dict[str, Any]:
+    given = source.get("options")
     return dict(vars(split(given if isinstance(given, dict) else {}, InputOptions)[0]))
 
 
-def _quietly(
+def _open_quietly(
     inputs: Sequence[Any], options: dict[str, Any], parts: Parts | None
 ) -> Sequence[Scene]:
     with ignoring(InputWarning):  # they were given when the map was made
@@ -132,7 +128,7 @@ def _quietly(
         return open_scenes(inputs, InputOptions(**options), *wanted)
 
 
-def _placed(scenes: Sequence[Scene], number: Any, grid: Grid) -> Imagery:
+def _locate_map(scenes: Sequence[Scene], number: Any, grid: Grid) -> Imagery:
     for scene in scenes:
         scene.close()  # reading opens it again
     if not isinstance(number, int) or number not in range(len(scenes)):
@@ -148,10 +144,8 @@ def _corner(inner: Grid, outer: Grid) -> tuple[int, int] | None:
     """The row and column at which one grid lies, pixel on pixel, within another."""
     if inner.transform is None or outer.transform is None:
         return (0, 0) if inner.shape == outer.shape else None
-    shift = compose(~outer.transform, inner.transform)
-    col, row = round(shift.c), round(shift.f)
-    reach = max(inner.shape)
-    slip = np.subtract(shift[:6], (1, 0, col, 0, 1, row)) * [reach, reach, 1, reach, reach, 1]
+    if (shift := Placement(inner, outer).shift(_VISIBLE_SLIP)) is None:
+        return None
+    col, row = shift
     inside = 0 <= col <= outer.width - inner.width and 0 <= row <= outer.height - inner.height
-    same_crs = not (inner.crs and outer.crs) or inner.crs == outer.crs
-    return (row, col) if inside and same_crs and np.abs(slip).max() < 0.01 else None
+    return (row, col) if inside else None

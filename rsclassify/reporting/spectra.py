@@ -11,7 +11,7 @@ from rsclassify.cluster.space import Space, principal_axes
 from rsclassify.cluster.statistics import Order
 from rsclassify.model.parts import Parts
 from rsclassify.records import band_labels
-from rsclassify.reporting.page_pixels import Pixels
+from rsclassify.reporting.page_pixels import ClassSample
 
 _SCATTER_POINTS, _BAND_AXES, _COMPONENTS = 5000, 13, 3
 _MOST_PROFILE_VALUES = 100_000
@@ -25,7 +25,7 @@ class Spectra:
     roles: Sequence[str | None]
     signatures: Signatures
     basis: str  # where they come from, for the reader
-    pixels: Pixels | None = None
+    pixels: ClassSample | None = None
 
     @property
     def known(self) -> np.ndarray:
@@ -37,10 +37,11 @@ class Spectra:
         return Space(whole.means[0], np.where(spread > 0, spread, 1))
 
 
-def measured(pixels: Pixels, bands: Sequence[str], roles: Sequence[str | None]) -> Spectra:
+def from_sample(pixels: ClassSample, bands: Sequence[str], roles: Sequence[str | None]) -> Spectra:
     classes, count = len(pixels.counts), len(bands)
     full = order_for(classes, count) == Order.PRODUCTS
-    means, spreads = np.zeros((classes, count)), np.zeros((classes, *[count] * (1 + full)))
+    means = np.zeros((classes, count))
+    spreads = np.zeros((classes, count, count) if full else (classes, count))
     held = np.bincount(pixels.entries, minlength=classes)
     for k in np.flatnonzero(held):
         values = pixels.values[pixels.entries == k]
@@ -53,8 +54,8 @@ def measured(pixels: Pixels, bands: Sequence[str], roles: Sequence[str | None]) 
     return Spectra(bands, roles, signatures, basis, pixels)
 
 
-def modelled(parts: Parts) -> Spectra:
-    """From the model's signatures or, if it has none, from its centres."""
+def from_model(parts: Parts) -> Spectra:
+    """The spectra of the model's signatures or, if it has none, of its centres."""
     basis, clusters = "From the model, as it was fitted.", parts.signatures
     if clusters is None or not clusters.counts.any():
         basis = "The model has only centres, so their spread is unknown."
@@ -72,8 +73,8 @@ def profiles(spectra: Spectra) -> dict[str, Any]:
         "roles": list(spectra.roles[kept]),
         "means": _by_class(signatures.means[:, kept], spectra),
         "deviations": _by_class(deviations[:, kept], spectra),
-        "origin": figures(space.origin[kept]),
-        "scale": figures(space.scale[kept]),
+        "origin": for_plot(space.origin[kept]),
+        "scale": for_plot(space.scale[kept]),
     }
 
 
@@ -94,7 +95,7 @@ def scatter(spectra: Spectra) -> dict[str, Any]:
         "first": _first_axes(spectra, names),
         "centres": _by_class(signatures.means @ matrix.T + offset, spectra),
         "deviations": _by_class(np.sqrt(np.maximum(variances, 0)), spectra),
-        "points": [figures(axis) for axis in points.T],
+        "points": [for_plot(axis) for axis in points.T],
         "entries": entries.tolist(),
     }
 
@@ -109,13 +110,15 @@ def components(signatures: Signatures, space: Space, count: int) -> np.ndarray:
     return principal_axes(space.matrix @ covariance @ space.matrix.T)[1][:count]
 
 
-def figures(values: np.ndarray) -> list[float]:
-    """To as many digits as a plot can show, and with what JSON cannot hold made finite."""
+def for_plot(values: np.ndarray) -> list[float]:
+    """Numbers with as many digits as a plot can show, and made finite for JSON."""
     return [float(f"{value:.6g}") for value in np.nan_to_num(values, posinf=1e300, neginf=-1e300)]
 
 
 def _by_class(rows: np.ndarray, spectra: Spectra) -> list[list[float] | None]:
-    return [figures(row) if known else None for row, known in zip(rows, spectra.known, strict=True)]
+    return [
+        for_plot(row) if known else None for row, known in zip(rows, spectra.known, strict=True)
+    ]
 
 
 def _axes(spectra: Spectra) -> tuple[list[str], np.ndarray, np.ndarray]:
@@ -125,7 +128,7 @@ def _axes(spectra: Spectra) -> tuple[list[str], np.ndarray, np.ndarray]:
     bands = sorted(
         {*evenly, *(spectra.roles.index(r) for r in ("red", "nir") if r in spectra.roles)}
     )
-    leading = components(spectra.signatures, space, _COMPONENTS * (count > 2)) @ space.matrix
+    leading = components(spectra.signatures, space, _COMPONENTS if count > 2 else 0) @ space.matrix
     names = [_axis_name(spectra, b) for b in bands]
     names += [f"component {n + 1}" for n in range(len(leading))]
     offset = np.append(np.zeros(len(bands)), -leading @ space.origin)

@@ -21,7 +21,7 @@ _SCIENTIFIC = re.compile(r"[-+]?\d(?:[.,]\d+)?E[-+]\d\d?", re.ASCII)
 
 
 def degrees(cell: str, hemispheres: str, usual: str = "") -> float | None:
-    """None unless it is an angle on this axis, whose `hemispheres` are "EW" or "NS".
+    """Signed degrees, or None if it is no angle on the axis whose `hemispheres` are "EW" or "NS".
 
     `usual` is the hemisphere of a number that has neither a letter nor a sign.
     """

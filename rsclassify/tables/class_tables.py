@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from rsclassify.errors import InputError, OptionError
@@ -19,7 +19,7 @@ _HEADINGS = {
 
 
 class Naming(NamedTuple):
-    """What is not given is None."""
+    """A class's new name and colour. What is not given is None."""
 
     name: str | None = None
     color: str | None = None
@@ -39,8 +39,8 @@ def known_columns(row: Row) -> dict[str, int]:
     }
 
 
-def namings(given: Any, flag: str) -> dict[int, Naming]:
-    """From a CSV file, or from a mapping of id to name."""
+def read_namings(given: Any, flag: str) -> dict[int, Naming]:
+    """Names and colours by class number, from a table or from a mapping of id to name."""
     if isinstance(given, str | os.PathLike):
         return _from_table(delimited.parse(delimited.read_text(given), os.fspath(given)))
     if isinstance(given, Mapping) and given:
@@ -54,7 +54,7 @@ def namings(given: Any, flag: str) -> dict[int, Naming]:
     raise OptionError(f"{flag} must be a CSV file, or a mapping of class numbers to names")
 
 
-def renamings(given: Any, flag: str) -> dict[str, str]:
+def read_renamings(given: Any, flag: str) -> dict[str, str]:
     """New names for labels, which may be numbers or text. From a table or a mapping."""
     if isinstance(given, Mapping) and given and all(isinstance(n, str) for n in given.values()):
         return {str(key).strip(): name.strip() for key, name in given.items() if name.strip()}
@@ -78,10 +78,6 @@ def renamings(given: Any, flag: str) -> dict[str, str]:
     if not found:
         raise InputError(f"{table.name} names nothing; add a row of id and name for each class")
     return found
-
-
-def names_csv(names: Iterable[tuple[int, str]]) -> str:
-    return delimited.to_csv([("id", "name"), *names])
 
 
 def class_number(cell: str) -> int | None:

@@ -7,14 +7,14 @@ import math
 import os
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rsclassify.errors import InputError, InputWarning
+from rsclassify.errors import InputError
 from rsclassify.support import limits
+from rsclassify.support.messages import warn
 from rsclassify.support.staging import PathLike
 from rsclassify.tables.workbooks import sheet_text
 
@@ -75,9 +75,8 @@ class Table:
         marks = {mark for cell in plain for mark in ".," if mark in cell}
         marks = marks or {"," if self.delimiter == ";" else "."}
         for row, cell in cells:
-            if any(mark in cell for mark in {".", ","} - marks) and _MAYBE_THOUSANDS.fullmatch(
-                cell
-            ):
+            has_other_mark = any(mark in cell for mark in {".", ","} - marks)
+            if has_other_mark and _MAYBE_THOUSANDS.fullmatch(cell):
                 raise self.fault(
                     row,
                     f"has {cell}, which may be a decimal or thousands; save it with commas "
@@ -105,10 +104,10 @@ def read_text(path: PathLike) -> str:
         return sheet_text(data, path, sheet)
     if data.startswith(_OLD_WORKBOOK):
         raise InputError(f"{path} is an old or a locked workbook; save it as .xlsx or CSV UTF-8")
-    return _decoded(data, path)
+    return _decode(data, path)
 
 
-def _decoded(data: bytes, path: PathLike) -> str:
+def _decode(data: bytes, path: PathLike) -> str:
     marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if marked is None and data.count(0) > len(data) // 8:
         marked = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
@@ -126,7 +125,7 @@ def _decoded(data: bytes, path: PathLike) -> str:
                 f"{path} is not UTF-8, and is read as Windows-1252, which gives {shown(word)}; "
                 "if that is wrong, save it as CSV UTF-8"
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn("not_utf8", message, file=str(path))
         return text.replace("\ufeff", "")
     raise InputError(f"{path} is not plain text in one known encoding; save it as CSV UTF-8")
 
@@ -144,7 +143,8 @@ def parse(text: str, name: str, most_lines: int = _MOST_LINES) -> Table:
             cells = [_clean(cell) for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
-            rows += [Row(line, cells)] if cells else []
+            if cells:
+                rows.append(Row(line, cells))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(
@@ -201,11 +201,11 @@ def shown(cell: str, most: int = 40) -> str:
 
 def to_csv(rows: Iterable[Sequence[object]]) -> str:
     """With the byte-order mark that Excel needs, and no text that it would run as a formula."""
-    lines = (",".join(map(_written, row)) + "\r\n" for row in rows)
+    lines = (",".join(map(_format_cell, row)) + "\r\n" for row in rows)
     return "\ufeff" + "".join(lines)
 
 
-def _written(cell: object) -> str:
+def _format_cell(cell: object) -> str:
     if not isinstance(cell, str):
         return str(cell)
     cell = "'" + cell if re.match(_FORMULA, cell) else cell

@@ -62,7 +62,7 @@ class PlaceTable:
 
     @property
     def aligned(self) -> list[Row]:
-        """A row with too many cells has a stray delimiter, so none of its cells can be trusted."""
+        """The rows that are no wider than the header. The others have a stray delimiter."""
         return [row for row in self.rows if len(row.cells) <= len(self.header.cells)]
 
     def points(self, projected_first: bool) -> Located:
@@ -77,8 +77,8 @@ class PlaceTable:
 
     def _geographic(self, axes: tuple[str, str] = ("longitude", "latitude")) -> Located:
         across, up = (self.axes[axis] for axis in axes)
-        west = "W" * bool({"w", "west"} & set(_words(self.header.cells[across])))
-        south = "S" * bool({"s", "south"} & set(_words(self.header.cells[up])))
+        west = "W" if {"w", "west"} & set(_words(self.header.cells[across])) else ""
+        south = "S" if {"s", "south"} & set(_words(self.header.cells[up])) else ""
         found = Located([], [], True)
         for row in self.aligned:
             x, y = degrees(row.cell(across), "EW", west), degrees(row.cell(up), "NS", south)
@@ -91,14 +91,14 @@ class PlaceTable:
         columns = self.axes["x"], self.axes["y"]
         if any("°" in row.cell(column) for row in self.rows for column in columns):
             return self._geographic(("x", "y"))
-        plain = ((row, [_ungrouped(row.cell(n)) for n in columns]) for row in self.aligned)
+        plain = ((row, [_strip_thousands(row.cell(n)) for n in columns]) for row in self.aligned)
         kept = [(row, cells) for row, cells in plain if all(map(is_number, cells))]
         numbers = self.table.numbers([Row(row.line, cells) for row, cells in kept], (0, 1))
         return Located([row for row, _ in kept], [(x, y) for x, y in numbers], False)
 
 
-def _ungrouped(cell: str) -> str:
-    """Without thousands separators, where they cannot be decimal marks."""
+def _strip_thousands(cell: str) -> str:
+    """Take out thousands separators, where they cannot be decimal marks."""
     found = _GROUPED.fullmatch(cell)
     return cell.replace(found[1], "") if found and (found[2] or found[1] not in ".,") else cell
 
@@ -108,7 +108,7 @@ def _words(heading: str) -> list[str]:
 
 
 def _axes(row: Row) -> dict[str, int]:
-    """Empty unless this row is a header. Of two headings for one axis, the plainer wins."""
+    """The column of each axis, if this row is a header. Of two headings, the plainer wins."""
     headings, asides = [_words(cell) for cell in row.cells], set(_ASIDES.split())
     axes: dict[str, int] = {}
     for axis, names in _AXES.items():

@@ -35,8 +35,10 @@ def sheet_text(data: bytes, name: str, sheet: str = "") -> str:
         raise InputError(f"{name} has no table in a sheet {sheet!r}; its sheets are {titles}")
     if len(pages) > 1:
         warn(
+            "several_sheets",
             f"of the sheets {listing(page.title for page in pages)}, only the first is read; "
-            f"to choose, give '{name}|layername={pages[1].title}'"
+            f"to choose, give '{name}|layername={pages[1].title}'",
+            sheets=[page.title for page in pages],
         )
     return text
 

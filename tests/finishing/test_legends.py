@@ -90,9 +90,13 @@ def test_another_programs_codes_and_category_names_are_kept(tmp_path):
     assert read_map(tmp_path / "out.tif").tolist() == [[2, 4, 4, 300]]
 
 
-def test_names_that_differ_only_in_case_are_warned_of(tmp_path, fitted):
-    with pytest.warns(rsclassify.InputWarning, match="'Wood' and 'wood' stay separate"):
-        rsclassify.relabel(fitted.maps[0], tmp_path / "out.tif", table={1: "wood", 2: "Wood"})
+def test_names_that_differ_only_in_case_are_joined_under_the_first(tmp_path, fitted):
+    result = rsclassify.relabel(fitted.maps[0], tmp_path / "out.tif", table={2: "Wood", 1: "wood"})
+    first, second = fitted.classes[:2]
+    assert (result.classes[0].name, result.classes[0].pixels) == (
+        "wood",
+        first.pixels + second.pixels,
+    )
 
 
 @pytest.mark.parametrize(

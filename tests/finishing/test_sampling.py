@@ -5,7 +5,7 @@ import pyogrio.raw
 import pytest
 
 import rsclassify
-from rsclassify.finishing.sampling import allocation
+from rsclassify.finishing.sampling import allocate_points
 from tests.support import write_raster
 
 
@@ -16,7 +16,13 @@ def labels():
 
 
 def test_rare_classes_get_the_floor_and_the_rest_share_in_proportion():
-    assert allocation(np.array([6000, 3000, 990, 10, 0]), 100, 20).tolist() == [47, 23, 20, 10, 0]
+    assert allocate_points(np.array([6000, 3000, 990, 10, 0]), 100, 20).tolist() == [
+        47,
+        23,
+        20,
+        10,
+        0,
+    ]
 
 
 def test_an_allocation_adds_up_and_keeps_its_bounds():
@@ -26,7 +32,7 @@ def test_an_allocation_adds_up_and_keeps_its_bounds():
         floor = int(rng.integers(1, 40))
         least = np.minimum(pixels, floor)
         n = min(int(least.sum() + rng.choice([0, 1, 50, 5000])), int(pixels.sum()))
-        points = allocation(pixels, n, floor)
+        points = allocate_points(pixels, n, floor)
         assert points.sum() == n and (least <= points).all() and (points <= pixels).all()
 
 

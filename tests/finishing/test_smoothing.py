@@ -55,9 +55,8 @@ def absorbed(labels, least, side=512):
     whole = Window(0, 0, labels.shape[1], labels.shape[0])
     with Canvas(labels.shape, labels.dtype) as canvas:
         canvas.write(whole, labels)
-        with absorb_small_patches(canvas, least, map, lambda done, total: None, side) as result:
-            assert np.array_equal(canvas.read(whole), labels)
-            return result.read(whole)
+        absorb_small_patches(canvas, least, map, lambda done, total: None, side)
+        return canvas.read(whole)
 
 
 @pytest.mark.parametrize("size", [3, 5, 13])

@@ -48,7 +48,7 @@ def test_blue_haze_is_taken_out(covers):
 def test_a_few_clouds_leave_the_ground_visible():
     ground = np.random.default_rng(0).uniform(200, 900, (970, 1)).repeat(3, axis=1)
     pixels = np.vstack([ground, np.full((30, 3), 9000)])
-    assert np.median(palette.stretch(ground, pixels)) > 60
+    assert np.median(palette.fit_stretch(pixels)(ground)) > 60
 
 
 @pytest.mark.parametrize("constant", [[0], [0, 1, 2]])
@@ -56,7 +56,7 @@ def test_constant_bands_still_give_colours(constant):
     pixels = np.random.default_rng(0).random((50, 3))
     pixels[:, constant] = 7
     with np.errstate(all="raise"):
-        colors = palette.stretch(pixels, pixels)
+        colors = palette.fit_stretch(pixels)(pixels)
     assert colors.min() >= 0 and colors.max() <= 255
 
 

@@ -6,7 +6,7 @@ import rasterio
 from rasterio.windows import Window
 
 import rsclassify
-from rsclassify.output.canvas import Canvas
+from rsclassify.output.canvas import Canvas, blocks, visit_blocks
 from tests.support import read_map, write_raster
 
 
@@ -33,3 +33,10 @@ def test_empty_blocks_are_smoothed_and_written_as_nodata(tmp_path, options):
     assert np.array_equal(read_map(tmp_path / "b.tif"), labels)
     with rasterio.open(tmp_path / "b.tif", overview_level=0) as src:
         assert np.array_equal(src.read(1), labels[::2, ::2])
+
+
+def test_blocks_are_visited_in_order_and_progress_runs_from_none_to_all():
+    steps, windows = [], blocks((5, 7), side=4)
+    visited = visit_blocks(lambda w: w.width * w.height, windows, lambda *step: steps.append(step))
+    assert list(visited) == list(zip(windows, [16, 12, 4, 3], strict=True))
+    assert steps == [(done, 4) for done in range(5)]

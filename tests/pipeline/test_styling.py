@@ -9,6 +9,7 @@ import xarray as xr
 import rsclassify
 import rsclassify.xarray
 from rsclassify.naming import palette
+from rsclassify.naming.covers import conventional_color
 from tests.naming.test_hints import ROLES, SCENES, scene
 from tests.support import write_raster
 
@@ -78,7 +79,7 @@ def test_auto_name_joins_classes_and_says_that_it_guessed(tmp_path, run):
     done = run("classify", image, "-o", out, "--auto-name", "--roles", ",".join(ROLES), "--json")
     summary = json.loads(done.stdout)
     assert {c["name"]: (round(c["percent"]), c["color"]) for c in summary["classes"]} == {
-        f"{hint} (guess)": (percent, palette.conventional(hint))
+        f"{hint} (guess)": (percent, conventional_color(hint))
         for hint, percent in [("water", 10), ("vegetation", 60), ("bare or built", 30)]
     }
     assert any("guess" in note for note in summary["notes"])
@@ -103,7 +104,7 @@ def test_relabel_gives_covers_their_usual_colours_unless_told_otherwise(tmp_path
     table.write_text("1,Open water\n2,pine forest\n3,oak forest\n4,town,Dark Orange\n5,mine\n")
     named = rsclassify.relabel(made.maps[0], tmp_path / "named.tif", table=table)
     water, pine, oak, town, *rest = colors(named)
-    assert (water, pine, town) == (*map(palette.conventional, ["water", "forest"]), "#ff8c00")
+    assert (water, pine, town) == (*map(conventional_color, ["water", "forest"]), "#ff8c00")
     assert oak != pine
     assert np.argmax(palette.rgb(oak)) == 1
     assert rest == colors(made)[4:]
@@ -112,7 +113,7 @@ def test_relabel_gives_covers_their_usual_colours_unless_told_otherwise(tmp_path
 
 
 def test_the_last_known_word_of_a_name_gives_its_colour():
-    usual = palette.conventional
+    usual = conventional_color
     assert usual("Forest road") == usual("roads") != usual("forest")
     assert usual("built-up") == usual("URBAN 2") is not None
     assert usual("non-forest") is usual("Class 3") is usual("") is None

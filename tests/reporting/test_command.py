@@ -16,9 +16,9 @@ from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import pdist, squareform
 
 import rsclassify
-from rsclassify.finishing.legends import average_linkage
 from rsclassify.pipeline.naming import reports
 from rsclassify.reporting import layout, page_pixels
+from rsclassify.reporting.separability import average_linkage
 from tests.support import FIXTURES, read_map, write_raster
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")

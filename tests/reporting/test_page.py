@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rsclassify
-from rsclassify.naming.covers import conventional
+from rsclassify.naming.covers import conventional_color
 from tests.support import FIXTURES, read_map, write_raster
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -124,11 +124,11 @@ def test_namesakes_share_a_colour_and_become_one(tab, made, tmp_path):
     fields(tab).nth(1).fill("wood")
     own = tab.locator("[type=color]").nth(2).input_value()
     fields(tab).nth(2).fill("wood")
-    assert tab.locator("[type=color]").nth(2).input_value() == conventional("wood")
+    assert tab.locator("[type=color]").nth(2).input_value() == conventional_color("wood")
     fields(tab).nth(2).fill("woo")
     assert tab.locator("[type=color]").nth(2).input_value() == own
     fields(tab).nth(2).fill("woodland")
-    assert tab.locator("[type=color]").nth(2).input_value() not in (own, conventional("wood"))
+    assert tab.locator("[type=color]").nth(2).input_value() not in (own, conventional_color("wood"))
     tab.click("#use-hints")
     rows = download(tab, tmp_path / "classes.csv")
     assert [row["name"] for row in rows[:3]] == ["water", "wood", "woodland"]

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import rsclassify
 from rsclassify.cli import main
-from rsclassify.naming.covers import conventional
+from rsclassify.naming.covers import conventional_color
 from rsclassify.naming.examples import Clusters, Examples, covers_of
 from rsclassify.pipeline.naming import reports
 from rsclassify.reporting import layout
@@ -212,7 +212,7 @@ def test_covers_get_their_usual_colours(visit, page):
     tab, names = visit(page), ["Lakes", "forest road", "Bare_ground", "marshes"]
     answer(tab, names)
     shown = tab.locator(".cover .swatch").evaluate_all("all => all.map(s => s.style.background)")
-    assert shown == [f"rgb{tuple(bytes.fromhex(conventional(name)[1:]))}" for name in names]
+    assert shown == [f"rgb{tuple(bytes.fromhex(conventional_color(name)[1:]))}" for name in names]
 
 
 def test_a_click_on_the_map_adds_a_spot(visit, page, landscape, tmp_path):

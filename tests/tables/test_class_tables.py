@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from rsclassify import InputError, InputWarning
 from rsclassify.support import limits
 from rsclassify.tables import delimited
-from rsclassify.tables.class_tables import names_csv, namings
+from rsclassify.tables.class_tables import read_namings
 
 CLEAN = 'id,name,color\n1,Forêt,#00aa00\n2,"sand, dry",\n'
 EXPECTED = {1: ("Forêt", "#00aa00"), 2: ("sand, dry", None)}
@@ -19,7 +19,7 @@ EXPECTED = {1: ("Forêt", "#00aa00"), 2: ("sand, dry", None)}
 def read(folder, content):
     path = folder / "classes.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return namings(path, "--table")
+    return read_namings(path, "--table")
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_a_huge_table_is_refused(tmp_path, monkeypatch):
     st.lists(st.text("=+-@'\",;|\t\n <b>&ê1", min_size=1).map(str.strip).filter(bool), min_size=1)
 )
 def test_names_survive_our_csv_and_are_never_formulas(tmp_path_factory, names):
-    text = names_csv(enumerate(names, 1))
+    text = delimited.to_csv([("id", "name"), *enumerate(names, 1)])
     found = read(tmp_path_factory.mktemp("names"), text)
     assert [naming.name for naming in found.values()] == names
     assert not any(cell[0] in "=+-@" for _, cell in csv.reader(io.StringIO(text, newline="")))

@@ -9,8 +9,8 @@ from rsclassify.errors import InputError, NoOverlapError
 from rsclassify.finishing.assessing.estimation import CoverArea
 from rsclassify.finishing.assessing.tally import Tally
 from rsclassify.finishing.legends import is_unnamed
+from rsclassify.naming.covers import cover_key, first_spellings
 from rsclassify.records import LegendEntry
-from rsclassify.references.labels import label_key
 from rsclassify.support.messages import count_of, listing, warn
 from rsclassify.tables.class_tables import class_number
 from rsclassify.tables.delimited import shown
@@ -98,7 +98,8 @@ def _share(part: int, whole: int) -> float | None:
     return part / whole if whole else None
 
 
-def assessment(legend: Sequence[LegendEntry], tally: Tally, match: str) -> Assessment:
+def compare_classes(legend: Sequence[LegendEntry], tally: Tally, match: str) -> Assessment:
+    """Pair the map's classes with the reference's covers, and count how they agree."""
     reference = tally.reference
     votes: dict[int, Counter[str]] = defaultdict(Counter)
     for (number, value), count in tally.counts.items():
@@ -122,23 +123,26 @@ def assessment(legend: Sequence[LegendEntry], tally: Tally, match: str) -> Asses
     for number, found in votes.items():
         rows[class_labels[number]].update(found)
     overruled = [entry for entry in legend if entry.id in majority and not is_unnamed(entry)]
-    cautions = [_names_ignored(overruled, majority, reference.name, match)] if overruled else []
+    cautions, notes = [], [*tally.notes]
+    if overruled:
+        cautions.append(_names_ignored(overruled, majority, reference.name, match))
+        warn("names_not_tested", cautions[-1], names=[entry.name for entry in overruled])
     if strangers := labels[len(known) :]:
+        missing, present = listing(map(shown, strangers)), listing(map(shown, known))
         cautions.append(
-            f"{reference.name} has no sample of {listing(map(shown, strangers))}, so the map is "
-            "wrong wherever it says that; "
-            f"the reference's classes are {listing(map(shown, known))}"
+            f"{reference.name} has no sample of {missing}, so the map is wrong wherever it says "
+            f"that; the reference's classes are {present}"
         )
-    for caution in cautions:
-        warn(caution)
-    left_out = f"Left out {count_of(unclassified, 'sample')} where the map has no class."
+        warn("cover_not_in_reference", cautions[-1], covers=list(strangers))
+    if unclassified:
+        notes.append(f"Left out {count_of(unclassified, 'sample')} where the map has no class.")
     return Assessment(
         labels=labels,
         matrix=tuple(tuple(rows[row][column] for column in labels) for row in labels),
         class_labels=class_labels,
         majority_classes=tuple(majority),
         unclassified=unclassified,
-        notes=(*tally.notes, *[left_out] * bool(unclassified)),
+        notes=tuple(notes),
         cautions=tuple(cautions),
         names_ignored=bool(overruled),
     )
@@ -147,7 +151,7 @@ def assessment(legend: Sequence[LegendEntry], tally: Tally, match: str) -> Asses
 def _names_ignored(
     named: list[LegendEntry], majority: Mapping[int, str], reference: str, match: str
 ) -> str:
-    changed = [e for e in named if label_key(e.name) != label_key(majority[e.id])]
+    changed = [e for e in named if cover_key(e.name) != cover_key(majority[e.id])]
     pairs = listing((f"{shown(e.name)} as {shown(majority[e.id])}" for e in changed), 8)
     remedy = (
         "Drop --match majority to test the names"
@@ -163,11 +167,11 @@ def _names_ignored(
 
 def _by_name(legend: Sequence[LegendEntry], known: list[str]) -> dict[int, str]:
     """The labels of the classes that have names."""
-    spelling = {label_key(label): label for label in known}
+    spelling = first_spellings(known)
     named = [entry for entry in legend if not is_unnamed(entry)]
-    if named and not any(label_key(entry.name) in spelling for entry in named):
+    if named and not any(cover_key(entry.name) in spelling for entry in named):
         return {}
-    return {entry.id: spelling.setdefault(label_key(entry.name), entry.name) for entry in named}
+    return {entry.id: spelling.setdefault(cover_key(entry.name), entry.name) for entry in named}
 
 
 def _by_number(legend: Sequence[LegendEntry], tally: Tally) -> dict[int, str]:

@@ -1,6 +1,6 @@
 """`--estimate-areas`: the map's classes as strata, and what may be wrong with the sample."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from rsclassify.finishing.assessing.estimation import Strata
 from rsclassify.finishing.assessing.tally import Tally
 from rsclassify.finishing.finished_map import FinishedMap
 from rsclassify.output.maps import measure_extents
+from rsclassify.records import LegendEntry
 from rsclassify.support.messages import count_of, listing, percent, warn
 from rsclassify.tables.delimited import shown
 
@@ -19,7 +20,7 @@ _TOLERATED_BLANKS = 0.05
 _DRAW = "draw points with rsclassify sample"
 
 
-def with_areas(found: Assessment, finished: FinishedMap, tally: Tally) -> Assessment:
+def estimate_areas(found: Assessment, finished: FinishedMap, tally: Tally) -> Assessment:
     pixels, hectares = measure_extents(finished.labels, finished.grid, finished.legend)
     sizes = pixels.astype(float) if hectares is None else hectares
     rows = {entry.id: n for n, entry in enumerate(finished.legend)}
@@ -34,10 +35,7 @@ def with_areas(found: Assessment, finished: FinishedMap, tally: Tally) -> Assess
     mapped_as = [columns[found.class_labels[finished.legend[n].id]] for n in sampled]
     strata = Strata(sizes[sampled], np.array(mapped_as), sums[:, sampled])
 
-    names = np.array([shown(entry.name) for entry in finished.legend])
-    cautions = [*_not_random(tally), *_too_few(names, points, pixels, sizes)]
-    for caution in cautions:
-        warn(caution)
+    cautions = (*_check_random(tally), *_check_enough(finished.legend, points, pixels, sizes))
     notes = []
     seen = zip(found.labels, sums[0].sum(axis=0), strict=True)
     if rare := [shown(label) for label, n in seen if n < _FEW_IN_A_CLASS]:
@@ -61,34 +59,44 @@ def with_areas(found: Assessment, finished: FinishedMap, tally: Tally) -> Assess
     )
 
 
-def _not_random(tally: Tally) -> Iterator[str]:
-    reference = tally.reference
-    if reference.kind != "points":
-        yield (
-            f"--estimate-areas needs a random sample of points, and {reference.name} holds "
-            f"{reference.kind}, so the areas may be biased and their intervals too narrow; {_DRAW}"
+def _check_random(tally: Tally) -> list[str]:
+    """Warn if the sample cannot be a random one, and return what was said."""
+    name, kind, blank = tally.reference.name, tally.reference.kind, tally.reference.blank
+    cautions = []
+    if kind != "points":
+        cautions.append(
+            f"--estimate-areas needs a random sample of points, and {name} holds {kind}, so the "
+            f"areas may be biased and their intervals too narrow; {_DRAW}"
         )
-    elif reference.blank > _TOLERATED_BLANKS * (reference.blank + tally.counts.total()):
-        yield (
-            f"{reference.name} has {count_of(reference.blank, 'point')} with no label; if those "
-            "are the hard ones, the areas are biased, so label every point up to where you stop"
+        warn("sample_not_random", cautions[-1], file=name)
+    elif blank > _TOLERATED_BLANKS * (blank + tally.counts.total()):
+        cautions.append(
+            f"{name} has {count_of(blank, 'point')} with no label; if those are the hard ones, "
+            "the areas are biased, so label every point up to where you stop"
         )
+        warn("sample_partly_labelled", cautions[-1], file=name, points=blank)
+    return cautions
 
 
-def _too_few(
-    names: np.ndarray, points: np.ndarray, pixels: np.ndarray, sizes: np.ndarray
-) -> Iterator[str]:
+def _check_enough(
+    legend: Sequence[LegendEntry], points: np.ndarray, pixels: np.ndarray, sizes: np.ndarray
+) -> list[str]:
+    """Warn of classes that have too few points, and return what was said."""
+    names, cautions = np.array([entry.name for entry in legend], object), []
     if (missed := (points == 0) & (pixels > 0)).any():
-        yield (
-            f"no point lies in {listing(names[missed], 6)}, so the areas and accuracies leave out "
-            f"{percent(sizes[missed].sum() / sizes.sum())} of the map; {_DRAW}"
+        cautions.append(
+            f"no point lies in {listing(map(shown, names[missed]), 6)}, so the areas and "
+            f"accuracies leave out {percent(sizes[missed].sum() / sizes.sum())} of the map; {_DRAW}"
         )
+        warn("class_not_sampled", cautions[-1], names=list(names[missed]))
     if (few := (points > 0) & (points < np.minimum(_FEW_IN_A_CLASS, pixels))).any():
-        yield (
+        cautions.append(
             f"too few points for sound intervals: under {_FEW_IN_A_CLASS} lie in "
-            f"{listing(names[few], 6)}; label more, or join classes with relabel before sampling"
+            f"{listing(map(shown, names[few]), 6)}; label more, or join classes with relabel "
+            "before sampling"
         )
-    elif points.sum() < _FEW_IN_ALL:
-        yield (
-            f"too few points for sound intervals: {int(points.sum())} in all; label a few hundred"
-        )
+        warn("few_points_in_class", cautions[-1], names=list(names[few]))
+    elif (total := int(points.sum())) < _FEW_IN_ALL:
+        cautions.append(f"too few points for sound intervals: {total} in all; label a few hundred")
+        warn("few_points", cautions[-1], points=total)
+    return cautions

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from rsclassify.finishing.assessing.accuracy import Assessment, assessment
-from rsclassify.finishing.assessing.areas import with_areas
+from rsclassify.finishing.assessing.accuracy import Assessment, compare_classes
+from rsclassify.finishing.assessing.areas import estimate_areas
 from rsclassify.finishing.assessing.table import accuracy_csv
 from rsclassify.finishing.assessing.tally import count_samples
 from rsclassify.finishing.map_job import open_map_job
@@ -15,8 +15,7 @@ from rsclassify.references.opening import open_reference
 from rsclassify.support.messages import listing, warn
 from rsclassify.support.progress import Progress
 from rsclassify.support.staging import Outputs, PathLike
-from rsclassify.tables.class_tables import names_csv
-from rsclassify.tables.delimited import shown
+from rsclassify.tables.delimited import shown, to_csv
 
 
 def assess(
@@ -47,15 +46,16 @@ def assess(
         values = dict.fromkeys(value for _, value in tally.counts)
         if given is not None and values and not values.keys() & truth.names.keys():
             warn(
+                "reference_names_unused",
                 f"--reference-names names none of the labels of {truth.name} "
-                f"({listing((shown(str(v)) for v in values), 6)}); put those in its column id"
+                f"({listing((shown(str(v)) for v in values), 6)}); put those in its column id",
             )
-        found = assessment(job.map.legend, tally, how.match)
+        found = compare_classes(job.map.legend, tally, how.match)
         if how.estimate_areas:
-            found = with_areas(found, job.map, tally)
+            found = estimate_areas(found, job.map, tally)
         if figures:
             outputs.write_text(figures, accuracy_csv(found))
         if table:
             names = {entry.id: entry.name for entry in job.map.legend} | found.class_labels
-            outputs.write_text(table, names_csv(names.items()))
+            outputs.write_text(table, to_csv([("id", "name"), *names.items()]))
         return found

@@ -32,7 +32,7 @@ class CoverArea:
 
 @dataclass(frozen=True)
 class Strata:
-    """Only those that have points."""
+    """The classes of the map in which points lie, with their sizes and their points."""
 
     sizes: np.ndarray  # (strata,) in hectares, or in pixels if those are unknown
     labels: np.ndarray  # (strata,) the label that each is mapped as

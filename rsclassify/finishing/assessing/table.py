@@ -22,8 +22,10 @@ def accuracy_csv(found: Assessment) -> str:
     if found.areas:
         for row, area in zip(figures, found.areas, strict=True):
             for key, value in asdict(area).items():
-                if key != "name":
-                    row["weighted_" * key.startswith(("users", "producers")) + key] = value
+                if key.startswith(("users", "producers")):
+                    row[f"weighted_{key}"] = value
+                elif key != "name":
+                    row[key] = value
         overall["weighted_accuracy"] = found.weighted_accuracy
         overall["weighted_accuracy_margin"] = found.weighted_accuracy_margin
     if found.majority_classes:

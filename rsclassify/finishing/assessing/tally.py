@@ -11,7 +11,6 @@ from rasterio.windows import Window
 
 from rsclassify.finishing.finished_map import FinishedMap
 from rsclassify.finishing.map_job import MapJob
-from rsclassify.output.canvas import blocks
 from rsclassify.references.labels import Label, cover_names
 from rsclassify.references.reference import Reference
 
@@ -29,8 +28,7 @@ class Tally:
 def count_samples(job: MapJob, reference: Reference) -> Tally:
     counts, areas = Counter[tuple[int, Label]](), dict[tuple[int, Label], np.ndarray]()
     codes, unlabelled = set[int](), 0
-    windows = list(blocks(job.map.grid.shape))
-    for done, found in enumerate(job.pool.map(partial(_count_block, job.map, reference), windows)):
+    for _, found in job.visit_blocks(partial(_count_block, job.map, reference), "Comparing"):
         for (number, code), (count, *sums) in found.items():
             if (label := reference.decode(code)) is None:
                 unlabelled += count
@@ -40,7 +38,6 @@ def count_samples(job: MapJob, reference: Reference) -> Tally:
                 areas[number, label] = areas.get((number, label), 0) + np.array(sums)
         codes.update(code for _, code in found)
         reference.check_class_count(len(codes))
-        job.monitor("Comparing", done + 1, len(windows))
     notes = [*reference.notes, *reference.notes_on_beyond]
     if unlabelled:
         notes.append(reference.note_on_unlabelled(unlabelled))

@@ -1,6 +1,7 @@
 """The function behind `rsclassify polygons`."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from rsclassify.finishing.outlines.tracing import Tracer, rough_count, strips
 from rsclassify.options.base import split
 from rsclassify.options.maps import MapRunOptions
 from rsclassify.options.writing import FileOptions
+from rsclassify.output.canvas import visit_blocks
 from rsclassify.output.polygons import PolygonFile
 from rsclassify.records import LegendEntry
 from rsclassify.support.messages import warn
@@ -61,42 +63,37 @@ def polygons(
         size = legend[-1].id + 1
         counts, hectares = np.zeros(size, np.int64), np.zeros(size)
         tracer, windows = Tracer(job.map.labels, grid), strips(grid.shape)
-        room = spare_memory(running)
-        for done, window in enumerate(windows):
-            job.monitor(f"Writing {file.path.name}", done, len(windows))
-            if found := tracer.finished_in(window):
-                needed = file.memory_for(int(np.diff(found.rings[found.patches]).max()))
-                if needed > room:
-                    warn(
-                        f"one polygon of {job.map.path.name} needs about {needed // MIB:,} MiB, "
-                        "which takes the run over --memory; for simpler ones, run smooth with "
-                        "--min-pixels first"
-                    )
-                    room = 2 * needed
-                file.add(
-                    found.corners, found.rings, found.patches, found.classes, found.areas / 1e4
+        room, step = spare_memory(running), partial(job.monitor, f"Writing {file.path.name}")
+        for _, found in visit_blocks(tracer.trace, windows, step):
+            if not found:
+                continue
+            needed = file.memory_for(int(np.diff(found.rings[found.patches]).max()))
+            if needed > room:
+                warn(
+                    "polygon_over_memory",
+                    f"one polygon of {job.map.path.name} needs about {needed // MIB:,} MiB, which "
+                    "takes the run over --memory; for simpler ones, run smooth with --min-pixels "
+                    "first",
+                    needed_mib=needed // MIB,
                 )
-                counts += np.bincount(found.classes, minlength=size)
-                hectares += np.bincount(found.classes, found.areas / 1e4, size)
+                room = 2 * needed
+            file.add(found.corners, found.rings, found.patches, found.classes, found.areas / 1e4)
+            counts += np.bincount(found.classes, minlength=size)
+            hectares += np.bincount(found.classes, found.areas / 1e4, size)
         notes = file.finish()
-        measured = grid.pixel_areas(windows[0]) is not None
-        classes = tuple(
-            PolygonClass(
-                e.id,
-                e.name,
-                e.color,
-                int(counts[e.id]),
-                float(hectares[e.id]) if measured else None,
-            )
-            for e in legend
-        )
-        return Polygons(file.path, int(counts.sum()), classes, notes)
+        areas = [None] * size if grid.pixel_areas(windows[0]) is None else hectares.tolist()
+        classes = [
+            PolygonClass(e.id, e.name, e.color, int(counts[e.id]), areas[e.id]) for e in legend
+        ]
+        return Polygons(file.path, int(counts.sum()), tuple(classes), notes)
 
 
 def _warn_if_speckled(job: MapJob) -> None:
     labels = job.map.labels
     if labels.shape[0] * labels.shape[1] > _VERY_MANY and (n := rough_count(labels)) > _VERY_MANY:
         warn(
+            "many_polygons",
             f"{job.map.path.name} will give about {n / 1e6:.1f} million polygons, which are slow "
-            "to write and to draw; for fewer, run smooth with --min-pixels first"
+            "to write and to draw; for fewer, run smooth with --min-pixels first",
+            polygons=n,
         )

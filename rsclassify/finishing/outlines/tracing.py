@@ -11,7 +11,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from rsclassify.finishing.outlines import kernels
-from rsclassify.finishing.patch_kernels import number_patches
+from rsclassify.finishing.patch_kernels import find_patches
 from rsclassify.geometry.grid import Grid
 from rsclassify.output.canvas import Canvas
 
@@ -41,7 +41,7 @@ def rough_count(labels: Canvas) -> int:
     """The patches, or a few more: one that ends in several strips is counted in each."""
     total = 0
     for window in strips(labels.shape, 4 * _STRIP_PIXELS):
-        patch, classes = _numbered(labels.read(window))
+        patch, _, classes = find_patches(labels.read(window))
         if window.row_off + window.height < labels.shape[0]:
             classes[patch[-1]] = 0
         total += int(np.count_nonzero(classes))
@@ -49,7 +49,7 @@ def rough_count(labels: Canvas) -> int:
 
 
 class Tracer:
-    """Give it a map's strips in order."""
+    """Traces a map's strips, which must be given from top to bottom."""
 
     def __init__(self, labels: Canvas, grid: Grid) -> None:
         self._labels, self._grid = labels, grid
@@ -59,8 +59,9 @@ class Tracer:
         self._classes, self._areas = np.zeros(1, np.int64), np.zeros(1)
         self._waiting: list[list[np.ndarray]] = [[]]
 
-    def finished_in(self, window: Window) -> Outlines | None:
-        values, owners, roots, classes, areas = self._joined(window)
+    def trace(self, window: Window) -> Outlines | None:
+        """The outlines of the patches that end in this strip, if any do."""
+        values, owners, roots, classes, areas = self._join_strip(window)
         if window.row_off + window.height == self._grid.height:  # nothing lies below
             values, owners = (np.pad(image, [(0, 1), (0, 0)]) for image in (values, owners))
         reaching = np.where(values[-1] > 0, owners[-1], 0)
@@ -94,13 +95,13 @@ class Tracer:
         patches = np.append(patches, len(ring_owners))
         return Outlines(classes[found], areas[found], corners, rings, patches)
 
-    def _joined(self, window: Window) -> tuple[np.ndarray, ...]:
+    def _join_strip(self, window: Window) -> tuple[np.ndarray, ...]:
         """The strip below the last row, with each pixel's patch; and what is known of patches.
 
         The open patches come first, then the strip's own. Those that meet share the lowest number.
         """
         values = self._labels.read(window)
-        patch, classes = _numbered(values)
+        patch, _, classes = find_patches(values)
         each = self._grid.pixel_areas(window)
         weights = np.broadcast_to(np.nan if each is None else each, values.shape)
         areas = np.concatenate([self._areas, np.bincount(patch.ravel(), weights.ravel())])
@@ -108,28 +109,15 @@ class Tracer:
         roots, meet = np.arange(len(areas)), (values[0] == self._row) & (self._row > 0)
         kernels.join(roots, owners[0, meet], owners[1, meet])
         classes = np.concatenate([self._classes, classes])
-        return (
-            np.vstack([self._row, values]),
-            roots[owners],
-            roots,
-            classes,
-            np.bincount(roots, areas),
-        )
-
-
-def _numbered(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each pixel's patch, and each patch's class."""
-    patch = np.empty(values.size, np.int32)
-    sizes, classes = np.empty(values.size, np.int64), np.empty(values.size, np.int64)
-    count = number_patches(values.astype(np.uint16).ravel(), values.shape[1], patch, sizes, classes)
-    return patch.reshape(values.shape), classes[:count]
+        values = np.vstack([self._row, values])
+        return values, roots[owners], roots, classes, np.bincount(roots, areas)
 
 
 def _level_edges(values: np.ndarray, owners: np.ndarray, top: int) -> tuple[np.ndarray, np.ndarray]:
     """The edges between the rows, each as long as it can be, sorted by the patch they bound."""
     differ, whose, edges = values[1:] != values[:-1], [], []
     for below in (1, 0):
-        own = np.pad((values[1:] if below else values[:-1]) * differ, [(0, 0), (1, 1)])
+        own = np.pad(np.where(differ, values[1:] if below else values[:-1], 0), [(0, 0), (1, 1)])
         lines, cols = np.nonzero(own[:, 1:] != own[:, :-1])
         opens, closes = own[lines, cols + 1] > 0, own[lines, cols] > 0
         lines, ends = lines[opens], (cols[opens], cols[closes])

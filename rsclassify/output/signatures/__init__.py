@@ -1,20 +1,20 @@
 """Classes as other programs keep them."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from rsclassify.errors import InputError, InputWarning, ModelError, OptionError
+from rsclassify.errors import InputError, ModelError, OptionError
 from rsclassify.model import file as model_file
 from rsclassify.model.json_values import Damage
 from rsclassify.model.parts import Parts
 from rsclassify.output.signatures import arcgis, centres, exported, grass
 from rsclassify.output.signatures.imported import from_centres, to_parts
 from rsclassify.records import band_labels
+from rsclassify.support.messages import warn
 from rsclassify.support.staging import PathLike
 from rsclassify.tables import delimited
 
@@ -34,7 +34,7 @@ def read_any_model(path: PathLike) -> Parts:
     if start.startswith(_TIFF):
         raise ModelError(f"{name} is a raster, not a model; give the .model.json beside the map")
     try:
-        return _imported(delimited.read_text(path), name)
+        return _parse_signatures(delimited.read_text(path), name)
     except Damage as damage:
         raise ModelError(f"cannot use {name}: {damage}; correct it, or export it again") from None
     except InputError as error:
@@ -42,7 +42,7 @@ def read_any_model(path: PathLike) -> Parts:
 
 
 def _first_bytes(path: PathLike) -> bytes:
-    """None of a pipe, which can be read only once."""
+    """The start of a file. Nothing is taken from a pipe, which can be read only once."""
     with suppress(OSError, ValueError):
         if (local := Path(path).expanduser()).is_file():
             with local.open("rb") as file:
@@ -50,7 +50,7 @@ def _first_bytes(path: PathLike) -> bytes:
     return b""
 
 
-def _imported(text: str, name: str) -> Parts:
+def _parse_signatures(text: str, name: str) -> Parts:
     lines = text.replace("\r\n", "\n").replace("\r", "\n")
     if arcgis.recognises(lines):
         return to_parts(*arcgis.read(lines), name)
@@ -79,7 +79,7 @@ def to_text(parts: Parts, format: str, band_names: Sequence[object] | None = Non
                 "a CSV holds the centres but not the standardisation or distance, so as --model it "
                 "gives a somewhat different map; for the same map, use the .model.json"
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn("centres_only", message)
         return centres.write(exported.centres(parts), bands)
     if parts.signatures is None and parts.covariances is None:
         raise ModelError(
@@ -97,10 +97,10 @@ def _warn_of_differences(parts: Parts) -> None:
             f"{scaled.scale:g} {scaled.offset:+g}); "
             "scale the bands alike in the other program, or fit with --raw-values"
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn("scaled_signatures", message)
     if sorted(parts.class_of) != [entry.id for entry in parts.legend]:
         message = (
             f"the {len(parts.legend)} classes are made of {len(parts.centres)} clusters, and the "
             "other program will number each cluster; join those of one name there"
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn("clusters_exported", message, clusters=len(parts.centres))

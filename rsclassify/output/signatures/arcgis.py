@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from rsclassify.model.json_values import require
-from rsclassify.output.signatures.exported import figures, words
-from rsclassify.output.signatures.imported import Signature, numbers, whole
+from rsclassify.output.signatures.exported import all_digits, plain_names
+from rsclassify.output.signatures.imported import Signature, parse_numbers, parse_whole
 
 _LONGEST_NAME = 31
 
@@ -25,7 +25,7 @@ def read(text: str) -> tuple[list[Signature], Sequence[str | None]]:
     layers = [line[2:].split(maxsplit=1) for line in lines if line.startswith("/*")][1:]
     rows = [line.split() for line in lines if not line.startswith("/*")]
     require(rows and len(rows[0]) == 4, "it does not give its numbers of classes and layers")
-    _, classes, bands, _ = (whole(word, "its header") for word in rows[0])
+    _, classes, bands, _ = (parse_whole(word, "its header") for word in rows[0])
     require(0 < bands == len(layers), f"it lists {len(layers)} layers but speaks of {bands}")
     # Without "Compute covariance matrices" there are only means.
     shaped = bool(re.search(r"(?i)#\s*covariance", text)) or len(rows) > classes * (2 + bands)
@@ -37,13 +37,13 @@ def read(text: str) -> tuple[list[Signature], Sequence[str | None]]:
 
 def _class(first: list[str], rest: Iterator[list[str]], bands: int, shaped: bool) -> Signature:
     require(len(first) > 1, "a class lacks its id or its number of cells")
-    number = whole(first[0], "the start of a class")
+    number = parse_whole(first[0], "the start of a class")
     where, given = f"class {number}", list[str]()
-    wanted = bands + shaped * bands * (bands + 1)
+    wanted = bands + bands * (bands + 1) if shaped else bands
     while len(given) < wanted and (row := next(rest, None)):
         given += row
     require(len(given) == wanted, f"{where} has {len(given)} numbers where {wanted} belong")
-    values, covariance = numbers(given, where), None
+    values, covariance = parse_numbers(given, where), None
     if shaped:
         table = values[bands:].reshape(bands, bands + 1)
         require((table[:, 0] == np.arange(1, bands + 1)).all(), f"the rows of {where} are mixed up")
@@ -54,13 +54,18 @@ def _class(first: list[str], rest: Iterator[list[str]], bands: int, shaped: bool
     name = re.sub(r"^Class_(?=[0-9]+$)", "Class ", " ".join(first[2:]))
     named = name not in ("", str(number))  # with no names to hand, ArcGIS repeats the id
     return Signature(
-        number, name if named else None, None, values[:bands], covariance, whole(first[1], where)
+        number,
+        name if named else None,
+        None,
+        values[:bands],
+        covariance,
+        parse_whole(first[1], where),
     )
 
 
 def write(signatures: Sequence[Signature], bands: Sequence[str]) -> str:
-    names = words((signature.name or "" for signature in signatures), _LONGEST_NAME, "Class")
-    layers, size = words(bands, 250, "Band", r".\\-"), len(bands)
+    names = plain_names((signature.name or "" for signature in signatures), _LONGEST_NAME, "Class")
+    layers, size = plain_names(bands, 250, "Band", r".\\-"), len(bands)
     lines = ["# Signatures Produced by rsclassify", "", "#    Number of selected grids"]
     lines += [f"/* {size:11}", "#    Layer-Number    Band-name"]
     lines += [f"/* {n:11}       {layers[band]}" for n, band in enumerate(bands, 1)]
@@ -73,8 +78,8 @@ def write(signatures: Sequence[Signature], bands: Sequence[str]) -> str:
             f"{signature.id:9} {signature.pixels:15}         {names[signature.name or '']}"
         )
         lines += [_row("# Layers", map(str, range(1, size + 1))), "# Means"]
-        lines += [_row("", figures(signature.mean)), "# Covariance"]
-        lines += [_row(f"{n:5}", figures(row)) for n, row in enumerate(signature.covariance, 1)]
+        lines += [_row("", all_digits(signature.mean)), "# Covariance"]
+        lines += [_row(f"{n:5}", all_digits(row)) for n, row in enumerate(signature.covariance, 1)]
     return "\r\n".join(lines) + "\r\n"
 
 

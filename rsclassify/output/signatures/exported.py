@@ -41,7 +41,7 @@ def gaussians(parts: Parts) -> list[Signature]:
     return found
 
 
-def words(names: Iterable[str], longest: int, kind: str, allowed: str = "") -> dict[str, str]:
+def plain_names(names: Iterable[str], longest: int, kind: str, allowed: str = "") -> dict[str, str]:
     """For each name, one word of plain letters that no other name has.
 
     A name with no such letters becomes its `kind` and its number, such as Class_3.
@@ -67,12 +67,13 @@ def words(names: Iterable[str], longest: int, kind: str, allowed: str = "") -> d
     if spoilt:
         remedy = "rename them with relabel" if kind == "Class" else "give --band-names"
         warn(
+            "names_simplified",
             f"{kind.lower()} names in this format have at most {longest} plain Latin letters, so "
-            f"{listing(spoilt)}; to choose others, {remedy}"
+            f"{listing(spoilt)}; to choose others, {remedy}",
         )
     return found
 
 
-def figures(values: Iterable[float]) -> list[str]:
-    """With every digit, since a covariance matrix can be close to singular."""
+def all_digits(values: Iterable[float]) -> list[str]:
+    """Numbers as text with every digit, since a covariance matrix can be close to singular."""
     return [repr(float(value)) for value in values]

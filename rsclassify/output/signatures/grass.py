@@ -12,8 +12,8 @@ import numpy as np
 
 from rsclassify.model.json_values import require
 from rsclassify.naming import palette
-from rsclassify.output.signatures.exported import figures, words
-from rsclassify.output.signatures.imported import Signature, numbers, whole
+from rsclassify.output.signatures.exported import all_digits, plain_names
+from rsclassify.output.signatures.imported import Signature, parse_numbers, parse_whole
 from rsclassify.support.messages import warn
 
 _LONGEST_LABEL, _LONGEST_NAME = 250, 96  # bytes
@@ -41,37 +41,38 @@ def read(text: str) -> tuple[list[Signature], Sequence[str | None]]:
 
 def _class(block: str, number: int, bands: int, numbered: bool) -> Signature:
     name, _, rest = block.partition("\n")
-    where, given, first = f"signature {number}", rest.split(), 1 + numbered
+    where, given, first = f"signature {number}", rest.split(), 2 if numbered else 1
     end = first + bands + bands * (bands + 1) // 2
     require(len(given) in (end, end + 3), f"{where} has {len(given)} numbers where {end} belong")
-    values = numbers(given, where)
+    values = parse_numbers(given, where)
     rows, columns = np.tril_indices(bands)
     covariance = np.empty((bands, bands))
     covariance[rows, columns] = covariance[columns, rows] = values[first + bands : end]
     shares = values[end:]
     has_color = len(shares) and ((shares >= 0) & (shares <= 1)).all()
     return Signature(
-        whole(given[1], where) if numbered else number,
+        parse_whole(given[1], where) if numbered else number,
         name.strip() or None,
         palette.to_hex(255 * shares) if has_color else None,
         values[first : first + bands],
         covariance,
-        whole(given[0], where),
+        parse_whole(given[0], where),
     )
 
 
 def write(signatures: Sequence[Signature], bands: Sequence[str]) -> str:
     """Version 1, which every GRASS 8 reads."""
-    labels = words(bands, _LONGEST_LABEL, "Band", ".@-")
+    labels = plain_names(bands, _LONGEST_LABEL, "Band", ".@-")
     lines = ["1", "#Produced by rsclassify", " ".join(labels[band] for band in bands)]
     for signature in signatures:
         assert signature.covariance is not None and signature.color and signature.name is not None
         name = " ".join(signature.name.split()).encode(errors="replace")
         kept = name[:_LONGEST_NAME].decode(errors="ignore")
         if len(name) > _LONGEST_NAME:
-            warn(f"a class name is too long for GRASS, and became {kept}; shorten it with relabel")
+            remedy = "shorten it with relabel"
+            warn("name_cut", f"a class name is too long for GRASS, and became {kept}; {remedy}")
         lines += ["#" + kept, str(signature.pixels)]
         rows = [row[: n + 1] for n, row in enumerate(signature.covariance)]
-        lines += [" ".join(figures(row)) for row in (signature.mean, *rows)]
+        lines += [" ".join(all_digits(row)) for row in (signature.mean, *rows)]
         lines.append(" ".join(f"{channel / 255:.6g}" for channel in palette.rgb(signature.color)))
     return "\n".join(lines) + "\n"

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,12 +10,12 @@ import numpy as np
 from rsclassify.cluster.gaussian import regularised
 from rsclassify.cluster.signatures import Signatures
 from rsclassify.cluster.space import Space
-from rsclassify.errors import InputWarning
 from rsclassify.model.json_values import Damage, require
 from rsclassify.model.parts import Parts
 from rsclassify.naming import palette
 from rsclassify.records import LegendEntry, ModelBand, default_name
 from rsclassify.support import limits
+from rsclassify.support.messages import warn
 from rsclassify.tables.delimited import shown
 
 #: Of a class's largest eigenvalue: below this it is singular, and below minus that, impossible.
@@ -35,7 +34,7 @@ class Signature:
     pixels: int = 0
 
 
-def numbers(words: Iterable[str], where: str) -> np.ndarray:
+def parse_numbers(words: Iterable[str], where: str) -> np.ndarray:
     values = []
     for word in words:
         try:  # ArcGIS writes the decimal mark of the user's language
@@ -46,8 +45,8 @@ def numbers(words: Iterable[str], where: str) -> np.ndarray:
     return np.array(values)
 
 
-def whole(word: str, where: str) -> int:
-    [value] = numbers([word], where)
+def parse_whole(word: str, where: str) -> int:
+    [value] = parse_numbers([word], where)
     fits = value == math.floor(value) and abs(value) <= limits.TOTAL_PIXELS
     require(fits, f"{where} has {shown(word)} where a whole number belongs")
     return int(value)
@@ -63,7 +62,10 @@ def from_centres(centres: np.ndarray) -> Parts:
 
 
 def to_parts(found: Sequence[Signature], band_names: Sequence[str | None], name: str) -> Parts:
-    """Signatures of one id or of one name make one class."""
+    """A model in which signatures of one id, or of exactly one name, make one class.
+
+    `cover_key` is not used: a saved file must keep giving the class numbers that it gave before.
+    """
     require(found, "it has no classes")
     require(len(found) <= limits.CLASSES, f"it has over {limits.CLASSES} classes")
     require(0 < len(band_names) <= limits.BANDS, f"it must have 1 to {limits.BANDS} bands")
@@ -105,7 +107,7 @@ def _classes(found: Sequence[Signature], name: str) -> tuple[np.ndarray, tuple[L
             f"the classes of {name} are numbered from {ids[0]} to {ids[-1]}; "
             f"in the map they are 1 to {len(number_of)}, in the same order"
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn("classes_renumbered", message, ids=ids)
     given = {key: s.color for key, s in zip(keys[::-1], found[::-1], strict=True) if s.color}
     colors = palette.distinct(len(number_of))
     legend = tuple(

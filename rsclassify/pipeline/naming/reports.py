@@ -38,10 +38,10 @@ from rsclassify.pipeline.naming.page_questions import Inquiry, pick_spots, quest
 from rsclassify.pipeline.run import Run
 from rsclassify.reporting import source_imagery
 from rsclassify.reporting.accuracy import accuracy_card
-from rsclassify.reporting.contents import Contents
+from rsclassify.reporting.contents import Contents, gather_contents
 from rsclassify.reporting.page_pixels import READING
 from rsclassify.reporting.questions import Questions
-from rsclassify.reporting.rendering import gather_contents, map_page
+from rsclassify.reporting.rendering import map_page
 from rsclassify.result import Result
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import printable, warn

@@ -19,7 +19,7 @@ const namedSpots = () =>
     .map((spot, n) => ({ ...spot, number: n + 1, name: answers.given[n] }))
     .filter(({ name }) => name);
 const isOpen = (n) => typeof answers.given[n] !== "string";
-const knownAs = (name) => answers.names.find((known) => spelling(known) === spelling(name));
+const knownAs = (name) => answers.names.find((known) => sameCover(known, name));
 
 function workOut() {
   const examples = [...asked.earlier, ...namedSpots()];

@@ -1,8 +1,8 @@
 // Colours for names, as red, green and blue.
 
-/** As `conventional` in naming/covers.py. */
+/** As `conventional_color` in naming/covers.py. */
 function conventional(name) {
-  const words = name.toLowerCase().match(/\p{L}+/gu) ?? [];
+  const words = coverKey(name).match(/\p{L}+/gu) ?? [];
   if (words.some((word) => ["no", "non", "not"].includes(word))) return undefined;
   const known = [words.join(" "), ...words.reverse()]
     .flatMap((key) => [key, key.replace(/s$/, ""), key.replace(/es$/, "")])

@@ -2,13 +2,6 @@
 
 const asked = data.questions;
 
-/** What "Bare soil" and "bare_soil" share, as `classify --examples` reads them. */
-function spelling(name) {
-  const number = /^([-+]?\d{1,15})(?:[.,](?:0{1,2}|0{4,}))?$/.exec(name);
-  if (number) return String(Number(number[1]));
-  return name.normalize("NFC").toUpperCase().toLowerCase().replace(/[\s_-]+/g, " ");
-}
-
 /** The example pixels of one cover in one cluster are taken together. */
 function pooled(examples) {
   const pools = new Map();

@@ -38,24 +38,25 @@ function rename(entry, name) {
   const own = classes[entry];
   own.name = name.trim() || defaultName(entry);
   own.ownColor ??= own.color;
-  const namesake = classes.find((other) => other !== own && other.name === own.name);
+  const namesake = classes.find((other) => other !== own && sameCover(other.name, own.name));
   own.color = namesake?.color ?? colorFor(own) ?? own.ownColor;
 }
 
 function recolor(entry, color) {
   for (const other of classes)
-    if (other.name === classes[entry].name)
+    if (sameCover(other.name, classes[entry].name))
       Object.assign(other, { color, ownColor: color, picked: true });
 }
 
 function showLegend() {
   const firstOf = new Map();
   classes.forEach(({ id, name, color }, entry) => {
-    if (!firstOf.has(name)) firstOf.set(name, id);
+    const key = coverKey(name);
+    if (!firstOf.has(key)) firstOf.set(key, id);
     const field = nameField(entry);
     if (field !== document.activeElement) field.value = name === field.placeholder ? "" : name;
     find("[type=color]", rows[entry]).value = color;
-    const first = firstOf.get(name);
+    const first = firstOf.get(key);
     find(".joined", rows[entry]).textContent = first === id ? "" : `joins ${first}`;
     document.body.style.setProperty(`--class${entry}`, color);
   });

@@ -80,7 +80,7 @@ function contextOf(canvas) {
   return context;
 }
 
-/** The inverse of `packed` in pictures.py. */
+/** The inverse of `pack` in pictures.py. */
 async function unpack(text) {
   const deflated = new Blob([Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))]);
   const stream = deflated.stream().pipeThrough(new DecompressionStream("deflate"));

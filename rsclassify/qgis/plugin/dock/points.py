@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -16,8 +17,9 @@ FIELD = "name"
 
 
 def cover_key(name: str) -> str:
-    """Spellings that the engine takes for one cover share this."""
-    return re.sub(r"[\s_-]+", " ", name).strip().casefold()
+    """What all spellings of one cover share. It repeats the engine's, in naming/covers.py."""
+    folded = unicodedata.normalize("NFD", name.strip()).casefold()
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFC", folded))
 
 
 def can_hold_names(layer: Layer) -> bool:
