@@ -76,7 +76,7 @@ def page(tmp_path):
 
 def test_the_page_holds_the_map_and_its_figures(made, scene, page, run):
     printed = run("report", made, "-o", page, "--json").stdout
-    assert json.loads(printed) == {"report": str(page)}
+    assert json.loads(printed) == {"report": str(page), "warnings": []}
     found, labels, text = data_of(page), read_map(made), page.read_text("utf-8")
     assert (labels_of(found["overview"]) == labels).all()
     with rasterio.open(scene) as src:
