@@ -4,14 +4,13 @@ Options are those of `rsclassify.fit` and `rsclassify.apply`. Dates are further 
 `dates=` a cloudy series; or with `scenes=True` separate maps under one set of classes.
 """
 
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from rsclassify import api
-from rsclassify.errors import InputError, InputWarning, OptionError
+from rsclassify.errors import InputWarning, NoValidPixelsError, OptionError
 from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.imagery.cubes.cube import Cube
 from rsclassify.imagery.cubes.georeferencing import stated_attributes
@@ -29,6 +28,7 @@ from rsclassify.pipeline.lazy_labels import lazy_labels, with_lazy_style
 from rsclassify.pipeline.styling import check_nameable
 from rsclassify.records import LegendEntry
 from rsclassify.support.extras import require
+from rsclassify.support.messages import warn
 from rsclassify.support.process import ignoring
 from rsclassify.support.progress import Progress
 from rsclassify.support.staging import PathLike
@@ -81,7 +81,8 @@ class Accessor:
         cube = Cube(self._source, reading.scenes or is_series)
         cube.by_date &= not is_series  # the dates give one map
         items = [self._source] if is_series else cube.scenes
-        scenes = open_arrays(items, reading, parts.bands, parts.series)
+        # All of a cube is on one grid, so its scenes stay arrays.
+        scenes = cast(list[ArrayScene], open_arrays(items, reading, parts.bands, parts.series))
         styled = with_lazy_style(parts.with_distance(using.distance or parts.distance), styling)
         if scenes[0].is_lazy and styled is not None:
             return _labelled(cube, [lazy_labels(scene, styled) for scene in scenes], styled.legend)
@@ -117,10 +118,10 @@ def _map_now(
 ) -> tuple[np.ndarray | None, tuple[LegendEntry, ...]]:
     try:
         result = api.apply(scene, model=model, progress=progress, **options)
-    except InputError as error:
-        if not is_one_date or str(error) != scene.why_empty():
+    except NoValidPixelsError as error:
+        if not is_one_date:
             raise
-        warnings.warn(str(error), InputWarning, stacklevel=4)  # a date may well be all cloud
+        warn("empty_scene", str(error), scene=scene.name)  # a date may well be all cloud
         return np.zeros(scene.grid.shape, label_dtype(len(model.classes))), ()
     return result.labels, result.classes
 

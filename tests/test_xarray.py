@@ -249,3 +249,37 @@ print(cube.rsclassify.classify(classes=2, method="kmeans").values.tolist())
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "[[1, 1, 2], [2, 1, 2]]\n", done.stderr
+
+
+def test_no_way_of_reading_numpy_cubes_needs_dask(tmp_path):
+    script = """
+import sys
+sys.modules.update(rioxarray=None, dask=None, distributed=None)
+import numpy as np, xarray, rsclassify, rsclassify.xarray
+def cube(left):
+    coords = {
+        "time": np.array(["2020-05-01", "2020-06-01"], "M8[ns]"), "band": ["red", "nir"],
+        "y": [15.0, 5.0], "x": left + np.array([5.0, 15.0, 25.0]),
+    }
+    values = np.ones((2, 2, 2, 3)) + np.arange(3) / 10
+    values[:, 1, 1] += 50
+    return xarray.DataArray(values, coords, list(coords), attrs={"crs": "EPSG:32630"})
+def check(labels, width):
+    assert labels.shape[-2:] == (2, width), labels.shape
+    assert (labels[..., 0, :] == 1).all() and (labels[..., 1, :] == 2).all(), labels
+fit = {"classes": 2, "method": "kmeans", "standardize": False}
+for dates in (None, "fill", "median", "percentiles"):
+    for more in ({}, {"bands": "nir,ndvi", "resampling": "bilinear"}):
+        options = {"dates": dates, "mosaic": True, **more}
+        first = rsclassify.classify([cube(0), cube(30)], **options, **fit)
+        check(first.labels, 6)
+        check(rsclassify.apply([cube(0), cube(30)], model=first.model, **options).labels, 6)
+        check(cube(0).rsclassify.classify(**options, **fit).values, 3)
+for more in ({"scenes": True}, {"dates": "fill"}, {"fill": 0}, {"smooth": 3}, {"log": True}):
+    labels = cube(0).rsclassify.classify(**more, **fit)
+    assert labels.values.all()
+labels.rsclassify.to_raster(sys.argv[1])
+"""
+    command = [sys.executable, "-c", script, tmp_path / "map.tif"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from rsclassify.imagery.sensors import sensor_of_bands
 from rsclassify.records import ModelBand
@@ -98,6 +98,8 @@ class Band:
     offset: float = 0.0
     #: For an index that is yet to be computed, the places of its two bands among those offered.
     operands: tuple[int, int] | None = None
+    #: Its name before it was numbered to tell it from the other bands of its stack.
+    family: str = field(default="", compare=False, repr=False)
 
     def for_model(self) -> ModelBand:
         name = self.name if self.named else None
@@ -206,6 +208,12 @@ def sounds_like_helper(name: str) -> bool:
 
 def sounds_categorical(name: str) -> bool:
     return _QUALITY.search(name) is not None
+
+
+def with_unique_names(bands: Sequence[Band], names: Sequence[str]) -> list[Band]:
+    """The bands under these names, numbered where they repeat. Each remembers its family."""
+    pairs = zip(bands, numbered_apart(names), strict=True)
+    return [replace(band, name=name, family=band.family or band.name) for band, name in pairs]
 
 
 def numbered_apart(names: Sequence[str]) -> list[str]:

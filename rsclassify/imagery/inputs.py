@@ -1,13 +1,15 @@
 """Telling what kind of thing each input is."""
 
 import os
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from rasterio.io import DatasetReaderBase
 
 from rsclassify.errors import InputError, OptionError
+from rsclassify.imagery.bands import numbered_apart
 from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.files.raster_file import RasterFile
@@ -15,7 +17,7 @@ from rsclassify.imagery.products.detection import product_inventory
 from rsclassify.imagery.products.loose_files import with_sensor_facts
 from rsclassify.imagery.stac.documents import Item, is_stac_object, items_at, items_of_object
 from rsclassify.imagery.stac.item_inventory import item_inventory
-from rsclassify.support.addresses import expand, label_of
+from rsclassify.support.addresses import expand, label_of, local_file
 from rsclassify.support.messages import warn
 
 _ENVI_DATA = ("", ".img", ".dat", ".bsq", ".bil", ".bip", ".raw", ".bin")
@@ -47,6 +49,18 @@ def input_inventory(entry: Any, alpha: str) -> Inventory:
     if isinstance(entry, str) and (product := product_inventory(entry)):
         return product
     return with_sensor_facts(file_inventory(_source(entry), alpha))
+
+
+def scene_names(inventories: Sequence[Inventory]) -> list[str]:
+    """A name for each input's scene. Namesakes are told apart by folder, or else by number."""
+    counts = Counter(inventory.name.casefold() for inventory in inventories)
+    names = []
+    for inventory in inventories:
+        shared = counts[inventory.name.casefold()] > 1
+        path = local_file(inventory.address) if shared else None
+        folder = path.resolve().parent.name if path else ""
+        names.append(f"{folder}_{inventory.name}" if folder else inventory.name)
+    return numbered_apart(names)
 
 
 def lone_source(item: Any, flag: str) -> RasterFile:

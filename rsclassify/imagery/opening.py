@@ -10,22 +10,26 @@ import numpy as np
 
 from rsclassify.errors import InputError, NoOverlapError, OptionError
 from rsclassify.geometry.grid import Grid
-from rsclassify.imagery import band_overrides
-from rsclassify.imagery.common_bands import agree, scene_names
+from rsclassify.imagery.band_selection import overrides
+from rsclassify.imagery.band_selection.choice import choose_bands
 from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.imagery.cubes.stacking import array_scenes
 from rsclassify.imagery.dates.arrays import array_series, check_array_gaps
 from rsclassify.imagery.dates.files import check_gaps, file_series
 from rsclassify.imagery.dates.series import Request
-from rsclassify.imagery.files import alignment, selection
+from rsclassify.imagery.files import alignment
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.file_scene import FileScene
 from rsclassify.imagery.files.scene_plan import ScenePlan
 from rsclassify.imagery.grouping.band_files import group_band_files
 from rsclassify.imagery.grouping.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
-from rsclassify.imagery.inputs import input_inventory, list_inputs, lone_source
-from rsclassify.imagery.mosaic import check_units, cube_mosaic, cut_to, mosaic, union_grid
+from rsclassify.imagery.inputs import input_inventory, list_inputs, lone_source, scene_names
+from rsclassify.imagery.mosaic.arrays import join_arrays
+from rsclassify.imagery.mosaic.cropping import cut_to
+from rsclassify.imagery.mosaic.scene import mosaic
+from rsclassify.imagery.mosaic.union import union_grid
+from rsclassify.imagery.mosaic.units import check_units
 from rsclassify.imagery.scene import Scene
 from rsclassify.imagery.user_masks import user_masks
 from rsclassify.options.reading import InputOptions
@@ -47,13 +51,10 @@ def open_inputs(
     arrays = {isinstance(item, ArrayScene) or hasattr(item, "__array__") for item in items}
     if len(arrays) > 1:
         raise OptionError("the inputs mix arrays and files; give only one kind")
-    scenes: Sequence[Scene]
-    if not any(arrays):
-        scenes = open_scenes(items, options, wanted, centres, series)
-    elif options.mosaic and not Request(options, wanted, series).treatment:
-        scenes = [cube_mosaic(items, options, wanted)]
-    else:
+    if any(arrays):
         scenes = open_arrays(items, options, wanted, series)
+    else:
+        scenes = open_scenes(items, options, wanted, centres, series)
     try:
         if sum(scene.grid.width * scene.grid.height for scene in scenes) > limits.TOTAL_PIXELS:
             raise InputError(
@@ -71,16 +72,20 @@ def open_arrays(
     options: InputOptions,
     wanted: Sequence[ModelBand] | None = None,
     series: Series | None = None,
-) -> list[ArrayScene]:
+) -> Sequence[Scene]:
     """As `open_scenes`, for arrays and xarray objects."""
     request = Request(options, wanted, series)
     treated = isinstance(items[0], ArrayScene) and items[0].series
     if request.treatment and not treated:
         return [array_series(items, options, request)]
-    scenes = array_scenes(items, options, wanted)
-    if not (wanted or options.scenes or options.mosaic):
-        check_array_gaps(scenes[0])
-    return scenes
+    if options.mosaic:
+        return [join_arrays(array_scenes(items, options, wanted, "--mosaic"), options.resampling)]
+    if options.scenes:
+        return array_scenes(items, options, wanted, "--scenes")
+    [stack] = array_scenes(items, options, wanted)
+    if not wanted:
+        check_array_gaps(stack)
+    return [stack]
 
 
 def open_scenes(
@@ -101,7 +106,7 @@ def open_scenes(
     if request.treatment:
         return [file_series(entries, options, request, centres)]
     area = None if options.aoi is None else AreaOfInterest(options.aoi)
-    factors, masks = band_overrides.factors_of(options, len(entries)), user_masks(options)
+    factors, masks = overrides.factors_of(options, len(entries)), user_masks(options)
     inventories = [input_inventory(entry, options.alpha) for entry in entries]
     unnamed = [copy.copy(inventory) for inventory in inventories]  # planning renames their bands
     groups = [[inventory] for inventory in inventories] if scenes else [inventories]
@@ -113,9 +118,8 @@ def open_scenes(
     # Pieces keep their own pixels until they are joined.
     sized = options.mosaic and not isinstance(options.resolution, str)
     each = replace(options, resolution=None) if sized else options
-    planned = [ScenePlan(g, each, wanted, s) for g, s in zip(groups, shares, strict=True)]
-    flag = "--mosaic" if options.mosaic else "--scenes"
-    agree(planned, options, wanted, centres, flag)
+    planned = [ScenePlan(g, each, wanted, s, centres) for g, s in zip(groups, shares, strict=True)]
+    choose_bands(planned, "--mosaic" if options.mosaic else "--scenes")
     if options.mosaic and not (options.bands or wanted):
         warn_of_unread_files(groups, planned)
     names = scene_names([group[0] for group in groups])
@@ -141,8 +145,8 @@ def open_on_grid(raster: Any, grid: Grid) -> FileScene:
     if not alignment.overlaps(source, grid):
         raise NoOverlapError(f"{source.label} does not overlap the map; check its CRS")
     inventory = file_inventory(source)
-    selection.name_bands([inventory])
-    return FileScene(inventory.name, grid, selection.choose([inventory], None))
+    plan = ScenePlan([inventory], InputOptions(), None, [])
+    return FileScene(inventory.name, grid, plan.channels(plan.default_bands()))
 
 
 def _check_count(count: int, scenes: bool) -> None:

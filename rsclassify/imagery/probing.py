@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -82,16 +82,6 @@ def empty_channels(channels: Sequence[Channel], markers: Sequence[float]) -> set
         for empty, places, rest in found
         for place in (without_data(read, missing, empty, rest, None) if empty == places else empty)
     }
-
-
-def empty_in_all(scenes: Iterable[Callable[[Sequence[int]], list[int]]], bands: int) -> list[int]:
-    """The bands to leave out: those that every scene finds empty, unless none would be left."""
-    empty = list(range(bands)) if bands > 1 else []
-    for empty_among in scenes:
-        if not empty:
-            break
-        empty = empty_among(empty)
-    return empty if len(empty) < bands else []
 
 
 def may_be_missing(dtype: np.dtype, markers: Sequence[float]) -> bool:

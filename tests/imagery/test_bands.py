@@ -41,8 +41,8 @@ def test_an_unknown_band_gets_the_choices(band):
         open_one(write_bands("a.tif", [1, 2], ["red", "nir"]), bands=[band])
 
 
-@pytest.mark.parametrize("bands", [[1, "red"], ["2-1"], [-1], [""]])
-def test_repeated_or_backward_bands_are_refused(bands):
+@pytest.mark.parametrize("bands", [["2-1"], [-1], [""]])
+def test_backward_or_impossible_bands_are_refused(bands):
     with pytest.raises(OptionError):
         open_one(write_bands("a.tif", [1, 2], ["red", "nir"]), bands=bands)
 

@@ -10,11 +10,7 @@ from rasterio.windows import Window
 
 from rsclassify.errors import InputError
 from rsclassify.geometry.grid import Grid
-from rsclassify.imagery.bands import (
-    DATE,
-    Band,
-    numbered_apart,
-)
+from rsclassify.imagery.bands import Band, with_unique_names
 from rsclassify.imagery.probing import VALUES, may_be_missing, scattered, searched, without_data
 from rsclassify.imagery.validity import Fill, Missing, validated
 from rsclassify.records import Series
@@ -33,7 +29,7 @@ class ArrayScene:
     name: str = "the array"
     notes: tuple[str, ...] = ()
     paths: tuple[Any, ...] = ()
-    #: For each band, the date or array that it came from, if any. Set by stacking.
+    #: For each band, the date or array that it came from, if any. Set when bands are chosen.
     dates: tuple[Hashable, ...] = ()
     doubts: tuple[Doubt, ...] = ()
     series: Series | None = None
@@ -54,6 +50,17 @@ class ArrayScene:
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
         block = self.array[(slice(None), *window.toslices())]
         return validated(block.compute() if self.is_lazy else block, self.missing)
+
+    def select(self, places: list[int]) -> "ArrayScene":
+        """The scene with only these bands, in this order."""
+        if places == list(range(len(self.bands))):
+            return self
+        return replace(
+            self,
+            array=self.array[places],
+            bands=tuple(self.bands[place] for place in places),
+            missing=[self.missing[place] for place in places],
+        )
 
     def empty_among(self, places: Sequence[int], markers: Sequence[float] = ()) -> list[int]:
         """Those of these bands that hold only missing values and the markers."""
@@ -135,7 +142,7 @@ def _check_array(array: Any) -> None:
         )
 
 
-def stacked(scenes: Sequence[ArrayScene]) -> ArrayScene:
+def stack_arrays(scenes: Sequence[ArrayScene]) -> ArrayScene:
     """One scene with the bands of all."""
     if len({scene.grid for scene in scenes}) > 1:
         raise InputError("the arrays are on different grids; as bands, they need the same one")
@@ -148,19 +155,14 @@ def stacked(scenes: Sequence[ArrayScene]) -> ArrayScene:
     arrays = [scene.array for scene in scenes]
     masked = any(map(np.ma.isMaskedArray, arrays)) and not any(map(_is_lazy, arrays))
     join: Any = np.ma.concatenate if masked else np.concatenate
-    names = numbered_apart([b.name if b.named else f"band {n}" for n, b in enumerate(bands, 1)])
+    names = [b.name if b.named else f"band {n}" for n, b in enumerate(bands, 1)]
     return replace(
         scenes[0],
         array=arrays[0] if len(arrays) == 1 else join(arrays),
-        bands=tuple(replace(band, name=name) for band, name in zip(bands, names, strict=True)),
+        bands=tuple(with_unique_names(bands, names)),
         missing=[markers for scene in scenes for markers in scene.missing],
-        dates=tuple(date for scene in scenes for date in dates_of(scene)),
         doubts=tuple(doubt for scene in scenes for doubt in scene.doubts),
     )
-
-
-def dates_of(scene: ArrayScene) -> Sequence[Hashable]:
-    return scene.dates or [(found := DATE.search(b.name)) and found[0] for b in scene.bands]
 
 
 def in_blocks(array: Any, pixels: int) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rsclassify.errors import InputError
 from rsclassify.imagery.bands import GENERIC, Band, numbered_apart, role_of_name
-from rsclassify.imagery.cubes.arrays import ArrayScene, stacked
+from rsclassify.imagery.cubes.arrays import ArrayScene, stack_arrays
 from rsclassify.imagery.cubes.georeferencing import grid_mapping, grid_of, is_time, spatial_dims
 from rsclassify.imagery.files.formats.modis import scale_doubts
 
@@ -41,7 +41,7 @@ class Cube:
         undated = [v for v in self.variables if self.time not in v.dims]
         if self.by_date:
             scenes = [
-                replace(stacked(self._layers(self.variables, step)), name=date)
+                replace(stack_arrays(self._layers(self.variables, step)), name=date)
                 for step, date in enumerate(dates)
             ]
         else:
@@ -51,7 +51,7 @@ class Cube:
                 for step, date in enumerate(dates)
                 for layer in self._layers(dated, step, date if len(dates) > 1 else "")
             ]
-            scenes = [replace(stacked(layers + self._layers(undated)), name="the cube")]
+            scenes = [replace(stack_arrays(layers + self._layers(undated)), name="the cube")]
         files = (holder.encoding.get("source") for holder in (source, *self.variables))
         paths = tuple({Path(name) for name in files if isinstance(name, str)})
         self.scenes = [replace(s, grid=self.grid, notes=notes, paths=paths) for s in scenes]

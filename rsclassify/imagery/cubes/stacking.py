@@ -1,21 +1,18 @@
 """From the arrays and xarray objects that were given to the scenes of a run."""
 
-import re
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from rsclassify.errors import InputError, OptionError
-from rsclassify.imagery import band_matching, band_overrides
-from rsclassify.imagery.bands import Band, name_key, numbered_apart, sounds_categorical, with_roles
-from rsclassify.imagery.cubes.arrays import ArrayScene, dates_of, stacked
+from rsclassify.errors import OptionError
+from rsclassify.imagery.band_selection import overrides
+from rsclassify.imagery.band_selection.choice import BandChoice, choose_bands
+from rsclassify.imagery.band_selection.menu import BandMenu
+from rsclassify.imagery.bands import numbered_apart, sounds_categorical, with_roles
+from rsclassify.imagery.cubes.arrays import ArrayScene, stack_arrays
 from rsclassify.imagery.cubes.cube import Cube
-from rsclassify.imagery.derived import indices
+from rsclassify.imagery.derived.indices import Indices, places_to_read
 from rsclassify.imagery.derived.scene import derived_array
-from rsclassify.imagery.probing import empty_in_all
 from rsclassify.options.base import flag_of
 from rsclassify.options.reading import InputOptions
 from rsclassify.records import ModelBand
@@ -23,36 +20,77 @@ from rsclassify.support.messages import listing, warn
 
 
 def array_scenes(
-    items: Sequence[Any], options: InputOptions, wanted: Sequence[ModelBand] | None
+    items: Sequence[Any], options: InputOptions, wanted: Sequence[ModelBand] | None, flag: str = ""
 ) -> list[ArrayScene]:
-    """Arrays and xarray objects as the bands of one scene, or as scenes, date by date."""
-    usual = InputOptions()
-    for name in ("mask", "exclude", "aoi", "resolution", "resampling"):
-        if getattr(options, name) != getattr(usual, name):
+    """Arrays and xarray objects as the bands of one scene, or as several with the same bands.
+
+    `flag` is the option that asks for several: --scenes, --mosaic or --dates.
+    """
+    _refuse_file_options(options)
+    found = [scene for item in items for scene in _scenes_of(item, options.scenes)]
+    overrides.warn_unless_settled((d for scene in found for d in scene.doubts), options)
+    pairs = zip(found, overrides.factors_of(options, len(found)), strict=True)
+    found = [_with_overrides(scene, factors, options) for scene, factors in pairs]
+    groups = [found]
+    if flag:
+        names = numbered_apart([scene.name.removeprefix("the ") for scene in found])
+        groups = [[replace(scene, name=name)] for scene, name in zip(found, names, strict=True)]
+    plans = [_ArrayPlan(group, options, wanted) for group in groups]
+    choose_bands(plans, flag)
+    scenes = [plan.stack() for plan in plans]
+    if codes := [band.name for band in scenes[0].bands if sounds_categorical(band.name)]:
+        warn(
+            "categorical_band",
+            f"{listing(codes, 4)} seems to hold quality flags or classes, not measurements, "
+            "but is clustered as a band; leave it out, or choose with --bands",
+            bands=codes,
+        )
+    return scenes
+
+
+class _ArrayPlan(BandChoice):
+    """The arrays of one scene. `choose_bands` picks their bands, and `stack` takes them."""
+
+    def __init__(
+        self, arrays: list[ArrayScene], options: InputOptions, wanted: Sequence[ModelBand] | None
+    ) -> None:
+        self._scene = scene = stack_arrays(arrays) if len(arrays) > 1 else arrays[0]
+        inputs = [n for n, array in enumerate(arrays) for _ in array.bands]
+        menu = BandMenu(scene.name, with_roles(scene.bands), inputs, of_arrays=True)
+        super().__init__(menu, options, wanted)
+        self.notes += dict.fromkeys(note for array in arrays for note in array.notes)
+
+    def find_empty(self, places: list[int]) -> set[int]:
+        fill = self.options.fill
+        return set(self._scene.empty_among(places, [] if fill is None else [fill]))
+
+    def stack(self) -> ArrayScene:
+        whole, places = self._scene, places_to_read(self.renamed, self.chosen)
+        dates, dtypes = {p: self.menu.dates[p] for p in places}, dict.fromkeys(places, whole.dtype)
+        fills, notes = overrides.fills_of(self.options.fill, dates, dtypes, whole.name)
+        scene = replace(
+            whole,
+            bands=tuple(self.renamed[: len(whole.bands)]),
+            missing=[
+                [*own, fills[p]] if p in fills else own for p, own in enumerate(whole.missing)
+            ],
+            notes=(*self.notes, *notes),
+        ).select(places)
+        if places != self.chosen:
+            step = Indices(self.renamed, self.chosen, scene.bands, scene.dtype)
+            scene = derived_array(step, scene)
+        return replace(scene, dates=tuple(self.menu.dates[place] for place in self.chosen))
+
+
+def _refuse_file_options(options: InputOptions) -> None:
+    names = ["mask", "exclude", "aoi", "resolution"]
+    if not options.mosaic:
+        names.append("resampling")
+    for name in names:
+        if getattr(options, name) != getattr(InputOptions(), name):
             raise OptionError(
                 f"{flag_of(name)} is for files; in an array, mask pixels or set them to NaN"
             )
-    found = [scene for item in items for scene in _scenes_of(item, options.scenes)]
-    band_overrides.warn_unless_settled((d for scene in found for d in scene.doubts), options)
-    pairs = zip(found, band_overrides.factors_of(options, len(found)), strict=True)
-    found = [_scaled(scene, factors, options.raw_values) for scene, factors in pairs]
-    names = numbered_apart([scene.name.removeprefix("the ") for scene in found])
-    named = [replace(scene, name=name) for scene, name in zip(found, names, strict=True)]
-    whole = [_with_roles(s, options) for s in (named if options.scenes else [_joined(found)])]
-    scenes = [_narrowed(scene, options, wanted) for scene in whole]
-    if len({tuple(band.name for band in scene.bands) for scene in scenes}) > 1:
-        raise InputError("the arrays have different bands; as scenes, they need the same ones")
-    if options.bands is None and not wanted:
-        searches = (partial(scene.empty_among, markers=_fill(options)) for scene in scenes)
-        empty = empty_in_all(searches, len(scenes[0].bands))
-        scenes = [_without(scene, empty) for scene in scenes]
-        scenes = [_with_fill(scene, options.fill) for scene in scenes]
-    if codes := [band.name for band in scenes[0].bands if sounds_categorical(band.name)]:
-        warn(
-            f"{listing(codes, 4)} seems to hold quality flags or classes, not measurements, "
-            "but is clustered as a band; leave it out, or choose with --bands"
-        )
-    return scenes
 
 
 def _scenes_of(item: Any, by_date: bool) -> list[ArrayScene]:
@@ -63,133 +101,20 @@ def _scenes_of(item: Any, by_date: bool) -> list[ArrayScene]:
     scene = ArrayScene.of(item)
     if scene.grid.width <= 13 and min(scene.array.shape[:2]) > max(20, 3 * scene.grid.width):
         warn(
+            "bands_on_last_axis",
             f"an array of shape {item.shape} is read as {len(scene.bands)} bands; "
-            "if its bands are the last axis, give numpy.moveaxis(array, -1, 0)"
+            "if its bands are the last axis, give numpy.moveaxis(array, -1, 0)",
+            shape=list(item.shape),
         )
     return [scene]
 
 
-def _scaled(scene: ArrayScene, factors: band_overrides.Factors, raw: bool) -> ArrayScene:
-    bands = [replace(band, scale=1.0, offset=0.0) if raw else band for band in scene.bands]
+def _with_overrides(
+    scene: ArrayScene, factors: overrides.Factors, options: InputOptions
+) -> ArrayScene:
+    """The scene under --raw-values, --scale, --offset and --nodata."""
+    bands = [replace(b, scale=1.0, offset=0.0) if options.raw_values else b for b in scene.bands]
     bands = [factors.on(band, scene.dtype, scene.name) for band in bands]
-    return replace(scene, bands=tuple(bands), doubts=())
-
-
-def _joined(scenes: Sequence[ArrayScene]) -> ArrayScene:
-    """As the bands of one scene, in which an array with no dates counts as one date."""
-    dates = [
-        None if date is None and any(own) else (number, date)
-        for number, own in enumerate(map(dates_of, scenes))
-        for date in own
-    ]
-    notes = tuple(dict.fromkeys(note for scene in scenes for note in scene.notes))
-    return replace(stacked(scenes), dates=tuple(dates), notes=notes)
-
-
-def _with_roles(scene: ArrayScene, options: InputOptions) -> ArrayScene:
-    bands = with_roles(scene.bands)
-    if not options.roles:
-        return replace(scene, bands=tuple(bands))
-
-    def orders() -> Iterator[list[list[int]]]:
-        yield [list(range(len(bands)))]
-        runs: dict[Hashable, list[int]] = defaultdict(list)
-        for place, date in enumerate(dates_of(scene)):
-            runs[date].append(place)
-        yield [run for date, run in runs.items() if date is not None]
-        for items in band_overrides.listed_bands(options):
-            with suppress(OptionError):  # as when --bands names the roles
-                yield [[index for band in items for index in _indexes(band, bands)]]
-
-    declared, note = band_overrides.with_declared_roles(
-        bands, options.roles, lambda item: _indexes(item, bands), orders(), scene.name
-    )
-    return replace(scene, bands=tuple(declared), notes=(*scene.notes, note))
-
-
-def _narrowed(
-    scene: ArrayScene, options: InputOptions, wanted: Sequence[ModelBand] | None
-) -> ArrayScene:
-    """With the bands that the options choose, or else those that a model wants."""
-    if options.nodata is not None:
-        scene = replace(scene, missing=[[*own, options.nodata] for own in scene.missing])
-    pick = partial(_indexes, bands=scene.bands)
-    bands = indices.with_indices(
-        scene.bands, dates_of(scene), options.bands, wanted, pick, scene.name
-    )
-    if options.bands is not None:
-        places = [place for band in options.bands for place in _indexes(band, bands)]
-        scene = _made_of(scene, bands, places, options.fill)
-    elif not wanted:
-        return scene
-    elif match := band_matching.find(bands, wanted):
-        return _made_of(scene, bands, match.places, options.fill)
-    else:
-        if (spare := len(scene.bands) - len(wanted)) > 0:
-            # The model may have been fitted on these bands, less the empty ones.
-            empty = scene.empty_among(range(len(scene.bands)), _fill(options))
-            scene = _without(scene, empty) if len(empty) == spare else scene
-        scene = _with_fill(scene, options.fill)
-    if wanted:
-        band_matching.check_order(scene.bands, wanted, scene.name)
-    return scene
-
-
-def _made_of(
-    scene: ArrayScene, offered: list[Band], places: list[int], fill: float | None
-) -> ArrayScene:
-    """With these of the offered bands, which are the scene's own and then any indices."""
-    if not any(offered[place].operands for place in places):
-        return _with_fill(taking(scene, places), fill)
-    source = _with_fill(taking(scene, indices.needed(offered, places)), fill)
-    return derived_array(indices.Indices(offered, places, source.bands, source.dtype), source)
-
-
-def taking(scene: ArrayScene, places: list[int]) -> ArrayScene:
-    if places == list(range(len(scene.bands))):
-        return scene
-    dates = dates_of(scene)
-    return replace(
-        scene,
-        array=scene.array[places],
-        bands=tuple(scene.bands[place] for place in places),
-        missing=[scene.missing[place] for place in places],
-        dates=tuple(dates[place] for place in places),
-    )
-
-
-def _without(scene: ArrayScene, empty: list[int]) -> ArrayScene:
-    if not empty:
-        return scene
-    names = listing(scene.bands[place].name for place in empty)
-    rest = taking(scene, [place for place in range(len(scene.bands)) if place not in empty])
-    return replace(rest, notes=(*scene.notes, f"Left out as empty, with no data found: {names}"))
-
-
-def _fill(options: InputOptions) -> list[float]:
-    return [] if options.fill is None else [options.fill]
-
-
-def _with_fill(scene: ArrayScene, value: float | None) -> ArrayScene:
-    if value is None:
-        return scene
-    fills = band_overrides.fills(value, dates_of(scene))
-    note = band_overrides.fill_note(fills, [scene.dtype] * len(fills), scene.name)
-    missing = [[*own, *filter(None, [f])] for own, f in zip(scene.missing, fills, strict=True)]
-    return replace(scene, missing=missing, notes=(*scene.notes, *note))
-
-
-def _indexes(item: int | str, bands: Sequence[Band]) -> list[int]:
-    span = re.fullmatch(r"([0-9]+)(?:-([0-9]+))?", str(item))
-    if span and 1 <= int(span[1]) <= int(span[2] or span[1]) <= len(bands):
-        return list(range(int(span[1]) - 1, int(span[2] or span[1])))
-    key = name_key(str(item))
-    found = [i for i, band in enumerate(bands) if key == name_key(band.name)] or [
-        i
-        for i, band in enumerate(bands)  # "B04" stands for "B04 2024-06-01" and every other date
-        if key == band.role or (band.named and key == name_key(band.name.rpartition(" ")[0]))
-    ]
-    if not found:
-        names = listing(band.name for band in bands)
-        raise OptionError(f"there is no band {item}; choose from 1 to {len(bands)}, or {names}")
-    return found
+    nodata = [] if options.nodata is None else [options.nodata]
+    missing = [[*own, *nodata] for own in scene.missing]
+    return replace(scene, bands=tuple(bands), missing=missing, doubts=())

@@ -1,59 +1,58 @@
 """Arrays and the time steps of cubes as the dates of a series. Those of Dask stay lazy."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rsclassify.errors import InputError
-from rsclassify.imagery import band_matching
-from rsclassify.imagery.cubes.arrays import ArrayScene, dates_of
+from rsclassify.imagery.band_selection.menu import grouped
+from rsclassify.imagery.bands import Band
+from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.imagery.cubes.cube import Cube
-from rsclassify.imagery.cubes.stacking import array_scenes, taking
+from rsclassify.imagery.cubes.stacking import array_scenes
 from rsclassify.imagery.dates import clear_ground
-from rsclassify.imagery.dates.acquisition_dates import date_in
+from rsclassify.imagery.dates.acquisition_dates import date_in, without_date
 from rsclassify.imagery.dates.series import Request
 from rsclassify.imagery.dates.timeline import Timeline
-from rsclassify.imagery.mosaic import lazy_mosaic, union_grid
+from rsclassify.imagery.mosaic.arrays import place_on_union
+from rsclassify.imagery.scene import Scene
 from rsclassify.options.reading import InputOptions
-from rsclassify.support.messages import listing
 
 
-def array_series(items: Sequence[Any], options: InputOptions, request: Request) -> ArrayScene:
+def array_series(items: Sequence[Any], options: InputOptions, request: Request) -> Scene:
     steps = [step for item in items for step in _steps(item)]
+    if len(steps) == 1:
+        steps = _split_by_band_dates(steps[0])
     request.check_count(len(steps), steps[0].name)
     names = [step.name for step in steps]
     timeline = Timeline([date_in(name) for name in names], names)
-    apart = replace(options, dates=None, min_dates=None, mosaic=False, scenes=True)
-    if options.mosaic:
-        apart = replace(apart, resampling="nearest")
-    if not (options.bands or request.bands):
-        steps = [_with_bands_of(steps[0], step) for step in steps]
-    scenes = array_scenes(steps, apart, request.bands)
-    if options.mosaic:
-        grid = union_grid(scenes)
-        scenes = [lazy_mosaic([s], grid, options.resampling, s.name) for s in scenes]
-    elif len({scene.grid for scene in scenes}) > 1:
+    arrays = array_scenes(steps, options, request.bands, "--dates")
+    if len({scene.grid for scene in arrays}) == 1:
+        return request.scene(arrays, timeline.times, timeline)
+    if not options.mosaic:
         raise InputError("the arrays are on different grids; to join them, add mosaic=True")
-    return request.scene(scenes, timeline.times, timeline)
+    return request.scene(place_on_union(arrays, options.resampling), timeline.times, timeline)
 
 
 def check_array_gaps(stack: ArrayScene) -> None:
     """Warn if a stack of dates loses much ground to its gaps."""
-    dates = dates_of(stack)
-    runs = [[p for p, own in enumerate(dates) if own == d] for d in dict.fromkeys(dates) if d]
+    runs = grouped(range(len(stack.dates)), stack.dates)
     kinds = {tuple(stack.bands[p].name.rpartition(" ")[0] for p in run) for run in runs}
     dated = all(date_in(stack.bands[run[0]].name) for run in runs)
-    if len(runs) > 1 and (dated or (len(kinds) == 1 and len(runs[0]) > 1)):
-        with suppress(*[Exception] * stack.is_lazy):  # it may run only on the user's cluster
-            if clear_ground.has_gaps(stack):
-                clear_ground.warn_of_gaps([taking(stack, run) for run in runs], range(len(runs)))
+    if len(runs) < 2 or not (dated or (len(kinds) == 1 and len(runs[0]) > 1)):
+        return
+    try:
+        if clear_ground.has_gaps(stack):
+            clear_ground.warn_of_gaps([stack.select(run) for run in runs], range(len(runs)))
+    except Exception:
+        if not stack.is_lazy:  # a Dask array may be computable only on the user's cluster
+            raise
 
 
 def _steps(item: Any) -> list[ArrayScene]:
-    """Each is named after its date, if that is known."""
+    """An input's time steps as scenes, each named after its date if that is known."""
     if isinstance(item, ArrayScene):
         return [item]
     if not hasattr(item, "coords"):
@@ -65,16 +64,16 @@ def _steps(item: Any) -> list[ArrayScene]:
     return [replace(cube.scenes[0], name=str(time.values)[:10])]  # as a selection leaves it
 
 
-def _with_bands_of(first: ArrayScene, step: ArrayScene) -> ArrayScene:
-    wanted = [band.for_model() for band in first.bands]
-    places = band_matching.by_name(step.bands, wanted) or band_matching.by_role(step.bands, wanted)
-    clash = any(band.named for band in step.bands) and any(band.name for band in wanted)
-    if not places and (clash or len(step.bands) != len(wanted)):
-        ours, theirs = (listing(band.name for band in s.bands) for s in (step, first))
-        raise InputError(
-            f"one date has {ours} but the first has {theirs}; --dates needs the same bands in "
-            "each, so choose them with --bands"
-        )
-    step = taking(step, places) if places else step
-    pairs = zip(step.bands, first.bands, strict=True)
-    return replace(step, bands=tuple(replace(a, name=b.name, named=b.named) for a, b in pairs))
+def _split_by_band_dates(scene: ArrayScene) -> list[ArrayScene]:
+    """A scene for each date, if every band has one in its name, as in a file of many dates."""
+    dates = [date_in(band.name) for band in scene.bands]
+    if None in dates or len(set(dates)) == 1:
+        return [scene]
+    undated = replace(scene, bands=tuple(map(_without_date, scene.bands)))
+    runs = grouped(range(len(dates)), dates)
+    return [replace(undated.select(run), name=f"{dates[run[0]]:%Y-%m-%dT%H%M%S}") for run in runs]
+
+
+def _without_date(band: Band) -> Band:
+    name = without_date(band.name)
+    return replace(band, name=name or "band 1", named=bool(name), family=name)

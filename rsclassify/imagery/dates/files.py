@@ -12,8 +12,8 @@ import numpy as np
 from rsclassify.errors import InputError, InputWarning, RsclassifyError
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.placement import Placement, window_within
-from rsclassify.imagery import band_overrides
-from rsclassify.imagery.common_bands import agree, scene_names
+from rsclassify.imagery.band_selection import overrides
+from rsclassify.imagery.band_selection.choice import choose_bands
 from rsclassify.imagery.dates import clear_ground
 from rsclassify.imagery.dates.acquisition_dates import split_by_date
 from rsclassify.imagery.dates.date_masks import pair_masks, refuse_masks
@@ -24,8 +24,11 @@ from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.files.scene_plan import ScenePlan
 from rsclassify.imagery.grouping.band_files import group_band_files
 from rsclassify.imagery.grouping.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
-from rsclassify.imagery.inputs import input_inventory
-from rsclassify.imagery.mosaic import check_units, cut_to, mosaic, union_grid
+from rsclassify.imagery.inputs import input_inventory, scene_names
+from rsclassify.imagery.mosaic.cropping import cut_to
+from rsclassify.imagery.mosaic.scene import mosaic
+from rsclassify.imagery.mosaic.union import union_grid
+from rsclassify.imagery.mosaic.units import check_units
 from rsclassify.imagery.scene import Scene
 from rsclassify.imagery.user_masks import UserMask, check_together, given_masks
 from rsclassify.options.reading import InputOptions
@@ -90,19 +93,21 @@ def _open_dates(
 ) -> tuple[dict[int, Scene], Timeline]:
     """A scene for each time, all on one grid."""
     area = None if options.aoi is None else AreaOfInterest(options.aoi)
-    factors = band_overrides.factors_of(options, len({n for group in groups for n, _ in group}))
+    factors = overrides.factors_of(options, len({n for group in groups for n, _ in group}))
     firsts = [group[0][1] for group in groups]
     timeline = Timeline([first.date for first in firsts], [first.name for first in firsts])
     # Granules keep their own pixels until they are joined.
     each = options if isinstance(options.resolution, str) else replace(options, resolution=None)
+    units = None if request.model else centres
     planned = [
-        ScenePlan([part for _, part in group], each, request.bands, [factors[n] for n, _ in group])
+        ScenePlan(
+            [part for _, part in group], each, request.bands, [factors[n] for n, _ in group], units
+        )
         for group in groups
     ]
     # The earliest date names the bands, whatever the order of the inputs.
     earliest = sorted(range(len(groups)), key=timeline.times.__getitem__)
-    units = None if request.model else centres
-    agree([planned[n] for n in earliest], options, request.bands, units, "--dates")
+    choose_bands([planned[n] for n in earliest], "--dates")
     if not (options.bands or request.bands):
         warn_of_unread_files([[part for _, part in group] for group in groups], planned)
     masks = [_masks(flag, found, firsts, options) for flag, found in _mask_files(options).items()]

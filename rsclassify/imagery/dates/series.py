@@ -7,7 +7,7 @@ from typing import Any
 from rasterio.windows import Window
 
 from rsclassify.errors import InputError, ModelError, OptionError
-from rsclassify.imagery import band_matching
+from rsclassify.imagery.band_selection import matching
 from rsclassify.imagery.block_cache import SeriesBlocks
 from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.imagery.dates.clear_ground import ClearCounts, is_lazy
@@ -108,7 +108,7 @@ class Request:
                 f"{limits.BANDS:,}; choose fewer with --bands, or use --dates median"
             )
         if self._wanted and not self.bands:
-            band_matching.check_order(step.bands, self._wanted, f"--dates {self.treatment}")
+            matching.check_order(step.bands, self._wanted, f"--dates {self.treatment}")
 
 
 def _summary(series: Series, about: str, gaps: float | None) -> str:

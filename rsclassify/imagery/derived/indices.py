@@ -2,13 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from rsclassify.errors import InputError, OptionError
-from rsclassify.imagery import band_matching
+from rsclassify.errors import InputError
+from rsclassify.imagery.band_selection import matching
+from rsclassify.imagery.band_selection.menu import BandMenu
 from rsclassify.imagery.bands import DATE, INDICES, Band, name_key, numbered_apart
 from rsclassify.imagery.validity import MaskedValues
 from rsclassify.records import ModelBand
@@ -21,59 +22,51 @@ _SECOND_CHOICE = {
 }
 
 
-def with_indices(
-    bands: Sequence[Band],
-    dates: Sequence[Hashable],
-    items: Iterable[int | str] | None,
-    wanted: Sequence[ModelBand] | None,
-    pick: Callable[[str], object],
-    label: str,
-    spare: Iterable[int] | None = None,
-) -> list[Band]:
-    """The bands, followed by the indices that --bands (`items`) or else a model asks for.
-
-    `pick` raises an error unless a real band goes by that name. `spare` is as for matching.
-    """
-
-    def is_real(name: str) -> bool:
-        try:
-            return bool(pick(name))
-        except (InputError, OptionError):
-            return False
-
+def offer_indices(
+    menu: BandMenu, items: Iterable[int | str] | None, wanted: Sequence[ModelBand] | None
+) -> None:
+    """Add to the menu the indices that the items of --bands, or else a model, ask for."""
     if items is not None:
         words = (word.strip().lower() for item in items for word in str(item).split(","))
-        asked = [word for word in dict.fromkeys(words) if word in INDICES and not is_real(word)]
+        asked = [w for w in dict.fromkeys(words) if w in INDICES and not _is_stored(w, menu)]
     else:
-        # A model knows a computed band by its role; a real one may be in any units.
-        present = {band.role for band in bands}
+        # A model knows a computed band by its role; a stored one may be in any units.
+        present = {band.role for band in menu.bands}
         roles = dict.fromkeys(band.role or "" for band in wanted or ())
         asked = [role for role in roles if role in INDICES and role not in present]
-        if wanted and any(_lacking(name, bands) for name in asked):
-            bands = _with_roles_of(wanted, bands, spare)
-        asked = [name for name in asked if not (_lacking(name, bands) and is_real(name))]
-    return [*bands, *(band for name in asked for band in _index(name, bands, dates, label))]
+        if wanted and any(_lacking(name, menu.bands) for name in asked):
+            _borrow_roles(menu, wanted)
+        asked = [name for name in asked if not (_lacking(name, menu.bands) and menu.called(name))]
+    for band in [band for name in asked for band in _index_bands(name, menu)]:
+        menu.add_index(band)
+
+
+def _is_stored(name: str, menu: BandMenu) -> bool:
+    """Whether the input holds the index itself. "ndvi max" counts only if none can be computed."""
+    found = menu.called(name)
+    plain = (DATE.sub("", menu.bands[place].family).strip().casefold() == name for place in found)
+    return bool(found) and (any(plain) or bool(_lacking(name, menu.bands)))
 
 
 def _lacking(name: str, bands: Sequence[Band]) -> list[str]:
+    """The roles that an index needs and the bands do not have."""
     return [role for role in INDICES[name] if all(band.role != role for band in bands)]
 
 
-def _with_roles_of(
-    wanted: Sequence[ModelBand], bands: Sequence[Band], spare: Iterable[int] | None
-) -> Sequence[Band]:
-    """Where --roles was given for fitting, the model's other bands tell what these are."""
-    plain, unusual = [b for b in wanted if b.role not in INDICES], {*(spare or ())}
-    match = band_matching.find(bands, plain, None if spare is None else unusual) if plain else None
-    places = match.places if match else [p for p in range(len(bands)) if p not in unusual]
-    if len(places) != len(plain):
-        return bands
-    roles = {place: band.role for place, band in zip(places, plain, strict=True)}
-    return [replace(band, role=band.role or roles.get(p)) for p, band in enumerate(bands)]
+def _borrow_roles(menu: BandMenu, wanted: Sequence[ModelBand]) -> None:
+    """Give bands the roles of the model's that they match: --roles may have been given to fit."""
+    plain = [band for band in wanted if band.role not in INDICES]
+    match = matching.find_model_bands(menu, plain) if plain else None
+    places = match.places if match else menu.usual()
+    if len(places) == len(plain):
+        for place, band in zip(places, plain, strict=True):
+            own = menu.bands[place]
+            menu.bands[place] = replace(own, role=own.role or band.role)
 
 
-def _index(name: str, bands: Sequence[Band], dates: Sequence[Hashable], label: str) -> list[Band]:
-    """One band for each date."""
+def _index_bands(name: str, menu: BandMenu) -> list[Band]:
+    """The index as a band for each date."""
+    bands, label = menu.bands, menu.label
     if lacking := _lacking(name, bands):
         example = ",".join(f"{role}=BAND" for role in lacking)
         raise InputError(
@@ -83,17 +76,20 @@ def _index(name: str, bands: Sequence[Band], dates: Sequence[Hashable], label: s
     groups = defaultdict(list)
     for place, band in enumerate(bands):
         if band.role in INDICES[name]:
-            groups[dates[place]].append(place)
+            groups[menu.dates[place]].append(place)
     runs = list(groups.values())
     if any(_lacking(name, [bands[place] for place in run]) for run in runs):  # as in band files
         runs = [sorted(place for run in runs for place in run)]
     pairs = [pair for run in runs for pair in _pairs(name, bands, run, label)]
     days = [DATE.search(bands[first].name) if len(pairs) > 1 else None for first, _ in pairs]
     names = numbered_apart([f"{name} {day[0]}" if day else name for day in days])
-    return [Band(n, role=name, operands=pair) for n, pair in zip(names, pairs, strict=True)]
+    return [
+        Band(n, role=name, operands=pair, family=name) for n, pair in zip(names, pairs, strict=True)
+    ]
 
 
 def _pairs(name: str, bands: Sequence[Band], run: list[int], label: str) -> list[tuple[int, int]]:
+    """The places of the index's two bands on each date that the run of bands holds."""
     sides = []
     for role in INDICES[name]:
         places, second = [p for p in run if bands[p].role == role], _SECOND_CHOICE.get(role)
@@ -114,19 +110,21 @@ def _pairs(name: str, bands: Sequence[Band], run: list[int], label: str) -> list
     return list(zip(first, last, strict=True))
 
 
-def needed(offered: Sequence[Band], chosen: Sequence[int]) -> list[int]:
-    """The places of the real bands that the chosen ones are, or are computed from."""
+def places_to_read(offered: Sequence[Band], chosen: list[int]) -> list[int]:
+    """The chosen bands; or, with indices among them, the stored bands that they all come from."""
+    if not any(offered[place].operands for place in chosen):
+        return chosen
     return sorted({p for place in chosen for p in offered[place].operands or [place]})
 
 
 class Indices:
-    """The step from the `needed` bands to the chosen ones."""
+    """The step that computes the chosen bands from those of `places_to_read`."""
 
     def __init__(
-        self, offered: Sequence[Band], chosen: Sequence[int], read: Sequence[Band], dtype: np.dtype
+        self, offered: Sequence[Band], chosen: list[int], read: Sequence[Band], dtype: np.dtype
     ) -> None:
-        """`read` are the needed bands as they are read, with their final scale and offset."""
-        at = {place: n for n, place in enumerate(needed(offered, chosen))}
+        """`read` are the stored bands, with their final scale and offset."""
+        at = {place: n for n, place in enumerate(places_to_read(offered, chosen))}
         self._rows = [[at[p] for p in offered[place].operands or [place]] for place in chosen]
         self._factors = [(band.scale, band.offset) for band in read]
         self.dtype: np.dtype = np.result_type(dtype, np.float32)

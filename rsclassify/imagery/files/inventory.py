@@ -30,8 +30,6 @@ class Channel:
     default: bool = True
     #: Whether its values are codes rather than measurements.
     categorical: bool = False
-    #: Its name before a number was added to tell it from its namesakes.
-    family: str | None = None
     #: What to warn of if it is used.
     doubts: tuple[Doubt, ...] = ()
     #: Whether its scale comes from recognising a product that version 0.1 read as stored.

@@ -25,7 +25,7 @@ def warn_of_unread_files(groups: Sequence[Sequence[Inventory]], plans: Sequence[
     """Warn of band files that no band is taken from. Each group of inputs has a plan."""
     unread = []
     for group, plan in zip(groups, plans, strict=True):
-        used = {channel.source for channel in plan.chosen}
+        used = {channel.source for channel in plan.channels(plan.chosen)}
         files = (i for i in group if len(group) > 1 and not i.aside)
         unread.append([label_of(i.address) for i in files if i.channels[0].source not in used])
     least = min(map(len, unread))  # bands that are empty in all have a note already

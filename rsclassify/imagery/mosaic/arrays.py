@@ -28,7 +28,7 @@ from rsclassify.imagery.validity import MaskedValues, Missing, validated
 _VALUES = 2**22
 
 
-def joined_arrays(scenes: Sequence[ArrayScene], resampling: str) -> Scene:
+def join_arrays(scenes: Sequence[ArrayScene], resampling: str) -> Scene:
     """Arrays with the same bands as one scene on their union."""
     if len(scenes) == 1:
         return scenes[0]
@@ -40,13 +40,20 @@ def joined_arrays(scenes: Sequence[ArrayScene], resampling: str) -> Scene:
     grid = union_grid(scenes)
     whole = cut_to(mosaic(scenes, grid, resampling, "mosaic"), None)
     if any(scene.is_lazy for scene in scenes):
-        return lazy_mosaic(scenes, grid, resampling, "mosaic")
+        return _lazy_mosaic(scenes, grid, resampling, "mosaic")
     check_units(scenes)
     return whole
 
 
-def lazy_mosaic(scenes: Sequence[ArrayScene], grid: Grid, resampling: str, name: str) -> ArrayScene:
-    """Like `mosaic`, as a Dask array in which NaN marks the gaps."""
+def place_on_union(scenes: Sequence[ArrayScene], resampling: str) -> list[Scene]:
+    """Each array by itself on the grid that covers them all. Only Dask arrays need Dask."""
+    grid = union_grid(scenes)
+    place = _lazy_mosaic if any(scene.is_lazy for scene in scenes) else MosaicScene
+    return [place([scene], grid, resampling, scene.name) for scene in scenes]
+
+
+def _lazy_mosaic(scenes: Sequence[ArrayScene], grid: Grid, resampling: str, name: str) -> Scene:
+    """The pieces on `grid`, as a Dask array in which NaN marks the gaps."""
     import dask.array
     from dask.highlevelgraph import HighLevelGraph
 

@@ -76,9 +76,9 @@ def test_bands_on_the_last_axis_are_noticed(values):
         (np.ones((3000, 2, 2)), {}, InputError, "over 2048 bands"),
         (np.full((2, 2, 2), np.nan), {}, InputError, "no valid pixel"),
         ([np.ones((2, 2)), np.ones((2, 3))], {}, InputError, "different grids"),
-        ([np.ones((2, 2)), np.ones((2, 2, 2))], {"scenes": True}, InputError, "different bands"),
+        ([np.ones((2, 2)), np.ones((2, 2, 2))], {"scenes": True}, InputError, "same bands"),
         ([np.ones((2, 2)), "a.tif"], {}, OptionError, "mix arrays and files"),
-        (np.ones((2, 2, 2)), {"bands": [3]}, OptionError, "no band 3"),
+        (np.ones((2, 2, 2)), {"bands": [3]}, OptionError, "no band .3."),
         (np.ones((2, 2, 2)), {"resolution": 10}, OptionError, "is for files"),
     ],
 )

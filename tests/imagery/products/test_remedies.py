@@ -44,7 +44,7 @@ def test_a_model_of_stored_values_keeps_its_labels_on_a_product_now_scaled(patte
     Path("model.json").write_text(json.dumps(document))
     folder = folder_of(pattern, bands, values)
     with pytest.MonkeyPatch.context() as patch:  # names alone are matched with a warning
-        patch.setattr("rsclassify.imagery.band_matching.warn", lambda message: None)
+        patch.setattr("rsclassify.imagery.band_selection.matching.warn", lambda *_, **__: None)
         now = rsclassify.apply(folder, model="model.json")
     assert np.array_equal(now.labels, then.labels)
     assert any(note.startswith("Stored values of B") for note in now.notes)

@@ -2,13 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rsclassify.errors import InputError, OptionError
+from rsclassify.imagery.band_selection.menu import BandMenu, grouped
 from rsclassify.imagery.bands import INDICES, WAVELENGTHS, Band, role_of_name
 from rsclassify.imagery.validity import Fill, can_hold
 from rsclassify.options.reading import InputOptions
@@ -23,22 +25,16 @@ def warn_unless_settled(doubts: Iterable[Doubt], options: InputOptions) -> None:
             warn(message)
 
 
-def with_declared_roles(
-    bands: Sequence[Band],
-    roles: Sequence[str],
-    pick: Callable[[str], list[int]],
-    orders: Iterable[list[list[int]]],
-    label: str,
-) -> tuple[list[Band], str]:
-    """The bands with the roles of --roles, and a note on them.
+def read_roles(menu: BandMenu, options: InputOptions) -> list[tuple[int, str | None]]:
+    """The places of the bands that --roles speaks of, each with the role that it gives them."""
+    items = options.roles or ()
+    if "=" in items[0]:
+        return [pair for item in items for pair in _read_pair(item, menu)]
+    return _read_list([_role(item) for item in items], menu, options.bands or ())
 
-    `pick` finds the places of a band's number or name. `orders` are the ways to read a plain
-    list, best first: each has a run of places for every date.
-    """
-    if "=" in roles[0]:
-        pairs = [pair for item in roles for pair in _named(item, pick)]
-    else:
-        pairs = _listed([_role(item) for item in roles], orders, label)
+
+def set_roles(bands: list[Band], pairs: list[tuple[int, str | None]]) -> str:
+    """Give the bands at these places these roles, which others lose; and return a note on it."""
     given = dict(pairs)
     if twice := [bands[place].name for place, role in pairs if given[place] != role]:
         raise OptionError(f"--roles gives {twice[0]} two roles; give each band one")
@@ -49,14 +45,8 @@ def with_declared_roles(
         for band in bands
     ]
     said = listing(f"{bands[place].name} is {role}" for place, role in given.items() if role)
-    declared = [replace(band, role=given.get(p, kept[p])) for p, band in enumerate(bands)]
-    return declared, f"Roles (--roles): {said or 'none'}"
-
-
-def listed_bands(options: InputOptions) -> list[Sequence[int | str]]:
-    """What a plain list of roles may cover: all of --bands, or those that are not indices."""
-    bands = options.bands or ()
-    return [*filter(None, [bands, [item for item in bands if str(item).lower() not in INDICES]])]
+    bands[:] = [replace(band, role=given.get(p, kept[p])) for p, band in enumerate(bands)]
+    return f"Roles (--roles): {said or 'none'}"
 
 
 def _role(word: str) -> str | None:
@@ -67,28 +57,37 @@ def _role(word: str) -> str | None:
     )
 
 
-def _named(item: str, pick: Callable[[str], list[int]]) -> list[tuple[int, str | None]]:
+def _read_pair(item: str, menu: BandMenu) -> list[tuple[int, str | None]]:
+    """The places and the role that an item such as red=3 gives."""
     word, _, band = (part.strip() for part in item.partition("="))
     if role_of_name(band) and not role_of_name(word):  # 3=red is as clear as red=3
         word, band = band, word
     role = _role(word)
     try:
-        return [(place, role) for place in pick(band)]
+        return [(place, role) for place in menu.pick([band], "--roles")]
     except (InputError, OptionError) as error:
-        raise type(error)(f"--roles {item}: {str(error).replace('--bands', '--roles')}") from None
+        raise type(error)(f"--roles {item}: {error}") from None
 
 
-def _listed(
-    roles: list[str | None], orders: Iterable[list[list[int]]], label: str
+def _read_list(
+    roles: list[str | None], menu: BandMenu, items: Sequence[int | str]
 ) -> list[tuple[int, str | None]]:
-    counts = []
-    for runs in orders:
+    """The places and roles that a plain list gives. `items` are those of --bands."""
+    numbered = menu.numbered()
+    readings = []  # best first; each has the runs of bands that the list would cover in turn
+    for places in (numbered, menu.usual()):
+        readings += [[places], grouped(places, menu.inputs), grouped(places, menu.dates)]
+    for some in (items, [item for item in items if str(item).lower() not in INDICES]):
+        with suppress(InputError, OptionError):  # as when --bands names the roles
+            readings.append([menu.pick(some)])
+    if len(roles) == 1:  # more likely that of the one band chosen than of every input
+        readings.sort(key=len)
+    for runs in readings:
         if {len(run) for run in runs} == {len(roles)}:
             return [pair for run in runs for pair in zip(run, roles, strict=True)]
-        counts.append(sum(map(len, runs)))
     raise OptionError(
-        f"--roles lists {count_of(len(roles), 'role')} but {label} has "
-        f"{count_of(counts[0], 'band')}; list one for each band, with - for none, "
+        f"--roles lists {count_of(len(roles), 'role')} but {menu.label} has "
+        f"{count_of(len(numbered), 'band')}; list one for each band, with - for none, "
         "or name the bands as in red=3,nir=4"
     )
 
@@ -146,31 +145,32 @@ def _check_offset(
         )
 
 
-def fills(value: float | None, dates: Sequence[Hashable]) -> list[Fill | None]:
-    """The --fill of each band, given the date or input that it is of; None for no date.
+def fills_of(
+    value: float | None, dates: Mapping[int, Hashable], dtypes: Mapping[int, np.dtype], label: str
+) -> tuple[dict[int, Fill], list[str]]:
+    """The --fill of the bands that it applies to, by their places; and notes on it.
 
-    A date with several bands has its own fill. A band that stands alone, such as a height,
-    cannot tell fill from ground, so it counts only when all the bands are like that.
+    `dates` has the date or input that each band is of, or None. A date with several bands has its
+    own fill. A band that stands alone, such as a height, cannot tell fill from ground, so it
+    counts only when all the bands are like that.
     """
     if value is None or not math.isfinite(value):
-        return [None] * len(dates)
-    sizes = Counter(date for date in dates if date is not None)
-    numbers = {date: n for n, (date, size) in enumerate(sizes.items()) if size > 1}
-    if not numbers:
-        return [Fill(value, 0)] * len(dates)
-    return [Fill(value, numbers[date]) if date in numbers else None for date in dates]
+        return {}, []
+    sizes = Counter(date for date in dates.values() if date is not None)
+    groups = {date: n for n, (date, size) in enumerate(sizes.items()) if size > 1}
+    groups = groups or dict.fromkeys(dates.values(), 0)
+    fills = {place: Fill(value, groups[date]) for place, date in dates.items() if date in groups}
+    unfit = [place for place in fills if not can_hold(dtypes[place], value)]
+    if {fills[place] for place in unfit} == set(fills.values()):
+        warn_of_unstorable("--fill", value, dtypes[unfit[0]], label)
+    is_one_group = len(set(fills.values())) == 1 and len(fills) == len(dates)
+    of = "" if is_one_group else " of one input or date"
+    return fills, [f"Fill: {value:.10g} in every band{of} (--fill)"]
 
 
-def fill_note(found: Sequence[Fill | None], dtypes: Sequence[np.dtype], label: str) -> list[str]:
-    pairs = [(fill, dtype) for fill, dtype in zip(found, dtypes, strict=True) if fill]
-    if not pairs:
-        return []
-    value, groups = pairs[0][0].value, {fill.group for fill, _ in pairs}
-    unfit = [(fill.group, dtype) for fill, dtype in pairs if not can_hold(dtype, value)]
-    if {group for group, _ in unfit} == groups:
-        warn(
-            f"--fill {value:g} has no effect, since {label} stores {unfit[0][1]}; "
-            "give the value as it is stored, before any scaling"
-        )
-    of = "" if len(groups) == 1 and len(pairs) == len(found) else " of one input or date"
-    return [f"Fill: {value:.10g} in every band{of} (--fill)"]
+def warn_of_unstorable(flag: str, value: float, dtype: np.dtype, label: str) -> None:
+    message = (
+        f"{flag} {value:g} has no effect, since {label} stores {dtype}; "
+        "give the value as it is stored, before any scaling"
+    )
+    warn("value_not_storable", message, option=flag, value=value, input=label, dtype=str(dtype))
