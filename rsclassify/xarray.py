@@ -46,7 +46,7 @@ _FOR_FILES = (*names(FormatOptions), "confidence", "csv", "report")
 @xr.register_dataarray_accessor("rsclassify")
 @xr.register_dataset_accessor("rsclassify")
 class Accessor:
-    """`cube.rsclassify`"""
+    """The methods of `cube.rsclassify`, for a DataArray or a Dataset."""
 
     def __init__(self, source: xr.DataArray | xr.Dataset) -> None:
         self._source = source
@@ -57,7 +57,7 @@ class Accessor:
 
     def classify(self, *, progress: Progress | bool | None = None, **options: Any) -> xr.DataArray:
         """`fit`, then `apply`."""
-        *_, reading, _, styling = _split(options, FitOptions, ExampleOptions)
+        *_, reading, _, styling = _split_options(options, FitOptions, ExampleOptions)
         if styling.auto_name:
             with ignoring(InputWarning):  # the fit gives them
                 check_nameable(open_arrays([self._source], reading)[0], styling)
@@ -75,23 +75,24 @@ class Accessor:
         On a Dask-backed cube nothing is computed yet, unless `smooth`, `min_pixels` or
         a `palette` that goes by the imagery has to see the whole map.
         """
-        using, reading, _, styling = _split(options, ApplyOptions)
+        using, reading, _, styling = _split_options(options, ApplyOptions)
         parts = load_model(model)
         is_series = bool(reading.dates or parts.series) and not reading.scenes
         cube = Cube(self._source, reading.scenes or is_series)
-        cube.by_date &= not is_series  # the dates give one map
+        if is_series:
+            cube.by_date = False  # the dates give one map
         items = [self._source] if is_series else cube.scenes
         # All of a cube is on one grid, so its scenes stay arrays.
         scenes = cast(list[ArrayScene], open_arrays(items, reading, parts.bands, parts.series))
         styled = with_lazy_style(parts.with_distance(using.distance or parts.distance), styling)
         if scenes[0].is_lazy and styled is not None:
-            return _labelled(cube, [lazy_labels(scene, styled) for scene in scenes], styled.legend)
+            return _label_array(cube, [lazy_labels(scene, styled) for scene in scenes], styled.legend)
         rest = {name: v for name, v in options.items() if name not in names(InputOptions)}
         layers, legends = zip(
             *(_map_now(scene, Model(parts), cube.by_date, progress, rest) for scene in scenes),
             strict=True,
         )
-        return _labelled(cube, list(layers), next(filter(None, legends), parts.legend))
+        return _label_array(cube, list(layers), next(filter(None, legends), parts.legend))
 
     def to_raster(self, output: PathLike, **options: Any) -> tuple[Path, ...]:
         """Write the result of `apply` or `classify` as a GeoTIFF with its colours and legend.
@@ -104,7 +105,7 @@ class Accessor:
         return write_labels(cube.scenes, cube.variables[0].attrs, output, writing, cube.by_date)
 
 
-def _split(options: dict[str, Any], *groups: Any) -> tuple[Any, ...]:
+def _split_options(options: dict[str, Any], *groups: Any) -> tuple[Any, ...]:
     if name := next((name for name in _FOR_FILES if name in options), None):
         raise OptionError(
             f"{name} is for files, and the accessor returns an array; give it to "
@@ -126,7 +127,7 @@ def _map_now(
     return result.labels, result.classes
 
 
-def _labelled(cube: Cube, layers: list[Any], legend: tuple[LegendEntry, ...]) -> xr.DataArray:
+def _label_array(cube: Cube, layers: list[Any], legend: tuple[LegendEntry, ...]) -> xr.DataArray:
     dims = [cube.time, cube.y, cube.x] if cube.by_date else [cube.y, cube.x]
     like = next(variable for variable in cube.variables if set(dims) <= set(variable.dims))
     coords = cube.source.coords

@@ -31,19 +31,16 @@ def list_inputs(inputs: Iterable[Any]) -> list[Any]:
         raise OptionError("there is no input; give at least one raster or product")
     seen = set()
     for entry in (entry for entry in found if isinstance(entry, str | Item)):
-        address = entry if isinstance(entry, str) else entry.name
-        key = (
-            entry
-            if isinstance(entry, str)
-            else (address, *(a["href"] for a in entry.assets.values()))
-        )
-        if key in seen:
-            warn(f"{label_of(address)} is given more than once, and so counts more than the rest")
+        name, assets = (entry, {}) if isinstance(entry, str) else (entry.name, entry.assets)
+        if (key := (name, *(asset["href"] for asset in assets.values()))) in seen:
+            message = f"{label_of(name)} is given more than once, and so counts more than the rest"
+            warn("repeated_input", message, input=label_of(name))
         seen.add(key)
     return found
 
 
 def input_inventory(entry: Any, alpha: str) -> Inventory:
+    """What one entry of `list_inputs` holds: a STAC item, a product or a raster file."""
     if isinstance(entry, Item):
         return item_inventory(entry)
     if isinstance(entry, str) and (product := product_inventory(entry)):
@@ -64,10 +61,10 @@ def scene_names(inventories: Sequence[Inventory]) -> list[str]:
 
 
 def lone_source(item: Any, flag: str) -> RasterFile:
-    """The one raster that an option names."""
+    """The one raster that the option `flag` names; a wildcard must match no more."""
     found = _expanded(item)
     if len(found) > 1:
-        remedy = ", or one for each date with --dates" * (flag in ("--mask", "--exclude"))
+        remedy = ", or one for each date with --dates" if flag in ("--mask", "--exclude") else ""
         raise InputError(f"{item} matches {len(found)} files; {flag} takes one{remedy}")
     return _source(found[0])
 

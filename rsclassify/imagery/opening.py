@@ -1,4 +1,4 @@
-"""The way in: inputs to scenes."""
+"""Opening a run's inputs as scenes."""
 
 import copy
 from collections.abc import Iterator, Sequence
@@ -46,7 +46,11 @@ def open_inputs(
     centres: np.ndarray | None = None,
     series: Series | None = None,
 ) -> Iterator[Sequence[Scene]]:
-    """Paths, open datasets, arrays or xarray objects, as scenes."""
+    """Open paths, datasets, arrays or xarray objects as scenes, and close them afterwards.
+
+    The last three arguments are for applying a model: `wanted` are its bands, `centres` tell its
+    units, and `series` says how it treats dates.
+    """
     items = list(inputs) if isinstance(inputs, list | tuple) else [inputs]
     arrays = {isinstance(item, ArrayScene) or hasattr(item, "__array__") for item in items}
     if len(arrays) > 1:
@@ -73,7 +77,7 @@ def open_arrays(
     wanted: Sequence[ModelBand] | None = None,
     series: Series | None = None,
 ) -> Sequence[Scene]:
-    """As `open_scenes`, for arrays and xarray objects."""
+    """Arrays and cubes as the bands of one scene, as a scene each, or as one mosaic or series."""
     request = Request(options, wanted, series)
     treated = isinstance(items[0], ArrayScene) and items[0].series
     if request.treatment and not treated:
@@ -95,11 +99,7 @@ def open_scenes(
     centres: np.ndarray | None = None,
     series: Series | None = None,
 ) -> list[Scene]:
-    """One scene with the files as its bands or, with `scenes`, a scene for each input.
-
-    `wanted` holds the bands of a model that is being applied, `centres` tell its units, and
-    `series` how it treats dates.
-    """
+    """Files as the bands of one scene, as a scene each, or as one mosaic or series."""
     scenes, entries = options.scenes or options.mosaic, list_inputs(inputs)
     request = Request(options, wanted, series)
     _check_count(len(entries), scenes or bool(request.treatment))
@@ -109,12 +109,12 @@ def open_scenes(
     factors, masks = overrides.factors_of(options, len(entries)), user_masks(options)
     inventories = [input_inventory(entry, options.alpha) for entry in entries]
     unnamed = [copy.copy(inventory) for inventory in inventories]  # planning renames their bands
-    groups = [[inventory] for inventory in inventories] if scenes else [inventories]
-    shares = [[pair] for pair in factors] if scenes else [factors]
     if options.mosaic:
-        pieces = group_band_files(inventories, "--mosaic")
-        groups = [[inventories[place] for place in piece] for piece in pieces]
-        shares = [[factors[place] for place in piece] for piece in pieces]
+        places = group_band_files(inventories, "--mosaic")
+    else:
+        places = [[n] for n in range(len(entries))] if scenes else [list(range(len(entries)))]
+    groups = [[inventories[n] for n in own] for own in places]
+    shares = [[factors[n] for n in own] for own in places]
     # Pieces keep their own pixels until they are joined.
     sized = options.mosaic and not isinstance(options.resolution, str)
     each = replace(options, resolution=None) if sized else options
@@ -164,5 +164,6 @@ def _within_area(built: list[Scene | None], planned: list[ScenePlan]) -> list[Sc
             "left, bottom, right, top in the raster's CRS"
         )
     if missed:
-        warn(f"left out {count_of(len(missed), 'scene')} outside --aoi: {listing(missed, 4)}")
+        message = f"left out {count_of(len(missed), 'scene')} outside --aoi: {listing(missed, 4)}"
+        warn("outside_aoi", message, inputs=missed)
     return [stack for stack in built if stack is not None]

@@ -11,8 +11,10 @@ from rasterio.windows import Window
 from rsclassify.imagery.files.inventory import Channel
 from rsclassify.imagery.validity import Missing, can_hold, validated
 
-#: A search for data gives up after this many windows, each of at most this many values.
-_WINDOWS, VALUES = 256, 2**22
+#: About the most values that are read or computed at once, outside a run's own tiles.
+VALUES = 2**22
+#: A search for data gives up after this many windows.
+_WINDOWS = 256
 _FIRST_LOOK = 32  # pixels each way
 
 

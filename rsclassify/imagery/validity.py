@@ -53,6 +53,7 @@ def both(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | No
 
 
 def differs(band: np.ndarray, value: float) -> np.ndarray:
+    """Where a band does not hold a value. One as huge as -3.4e38 need only be near."""
     if abs(value) < _HUGE:
         return band != band.dtype.type(value)
     return band < value * 0.999 if value > 0 else band > value * 0.999
@@ -68,7 +69,7 @@ def unfilled(bands: Iterable[tuple[np.ndarray, Fill]]) -> np.ndarray | None:
     return reduce(both, groups.values(), None)
 
 
-def validated(block: Any, missing: Missing) -> tuple[np.ndarray, np.ndarray | None]:
+def validated(block: Any, missing: Missing) -> MaskedValues:
     """A block's values, and where every band is finite, unmasked and not a missing value."""
     values = np.ascontiguousarray(np.ma.getdata(block))
     values = values.astype(np.uint8) if values.dtype.kind == "b" else values

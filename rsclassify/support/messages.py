@@ -10,6 +10,7 @@ from rsclassify.errors import InputWarning, RsclassifyWarning, without_secrets
 class Doubt(NamedTuple):
     """A warning, which is needless once any of these input options is given."""
 
+    code: str
     message: str
     settled_by: tuple[str, ...]
 

@@ -13,6 +13,7 @@ from rsclassify.errors import InputError, OptionError
 from rsclassify.imagery.band_selection.menu import BandMenu, grouped
 from rsclassify.imagery.bands import INDICES, WAVELENGTHS, Band, role_of_name
 from rsclassify.imagery.validity import Fill, can_hold
+from rsclassify.options.base import flag_of
 from rsclassify.options.reading import InputOptions
 from rsclassify.support.messages import Doubt, count_of, listing, warn
 
@@ -20,9 +21,9 @@ _NO_ROLE = ("", "-", "_", "none", "other")
 
 
 def warn_unless_settled(doubts: Iterable[Doubt], options: InputOptions) -> None:
-    for message, settled_by in dict.fromkeys(doubts):
+    for code, message, settled_by in dict.fromkeys(doubts):
         if not any(getattr(options, name) for name in settled_by):
-            warn(message)
+            warn(code, message, settled_by=list(map(flag_of, settled_by)))
 
 
 def read_roles(menu: BandMenu, options: InputOptions) -> list[tuple[int, str | None]]:
@@ -102,7 +103,7 @@ class Factors(NamedTuple):
     def flags(self) -> str:
         return ", ".join(f"--{name}" for name, v in self._asdict().items() if v is not None)
 
-    def on(self, band: Band, dtype: np.dtype, label: str) -> Band:
+    def apply_to(self, band: Band, dtype: np.dtype, label: str) -> Band:
         scale = band.scale if self.scale is None else self.scale
         if self.offset:
             _check_offset(self.offset, scale, dtype, label, scale_given=self.scale is not None)
@@ -112,6 +113,7 @@ class Factors(NamedTuple):
 
 
 def factors_of(options: InputOptions, inputs: int) -> list[Factors]:
+    """The --scale and --offset of each of so many inputs."""
     columns: list[Sequence[float | None]] = []
     for flag, given in (("--scale", options.scale), ("--offset", options.offset)):
         if given and len(given) not in (1, inputs):
@@ -122,8 +124,10 @@ def factors_of(options: InputOptions, inputs: int) -> list[Factors]:
         columns.append([given[n % len(given)] if given else None for n in range(inputs)])
     if large := [scale for scale in options.scale or () if scale >= 1000]:
         warn(
+            "dividing_scale",
             f"--scale {large[0]:g} multiplies the stored values; "
-            f"to divide them, give --scale {1 / large[0]:g}"
+            f"to divide them, give --scale {1 / large[0]:g}",
+            scale=large[0],
         )
     return [Factors(*pair) for pair in zip(*columns, strict=True)]
 
@@ -131,7 +135,7 @@ def factors_of(options: InputOptions, inputs: int) -> list[Factors]:
 def _check_offset(
     offset: float, scale: float, dtype: np.dtype, label: str, scale_given: bool
 ) -> None:
-    """Providers state offsets both before and after scaling, so one is taken for the other."""
+    """Refuse an offset in the wrong units: providers state them both before and after scaling."""
     reach = abs(scale) * 2.0 ** (8 * min(dtype.itemsize, 2))
     if abs(scale) <= 0.01 and abs(offset) > 10 * reach:
         raise OptionError(

@@ -12,7 +12,7 @@ from rsclassify.errors import InputError
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.bands import Band, with_unique_names
 from rsclassify.imagery.probing import VALUES, may_be_missing, scattered, searched, without_data
-from rsclassify.imagery.validity import Fill, Missing, validated
+from rsclassify.imagery.validity import Fill, MaskedValues, Missing, validated
 from rsclassify.records import Series
 from rsclassify.support import limits
 from rsclassify.support.messages import Doubt, listing
@@ -36,7 +36,7 @@ class ArrayScene:
 
     @classmethod
     def of(cls, array: Any) -> "ArrayScene":
-        """With no names and no place on Earth. An array of (rows, columns) is one band."""
+        """A scene with no band names and no georeferencing. (rows, columns) is one band."""
         array = array if _is_lazy(array) or np.ma.isMaskedArray(array) else np.asarray(array)
         array = array[None] if array.ndim == 2 else array
         _check_array(array)
@@ -47,9 +47,12 @@ class ArrayScene:
         self.dtype, self.is_lazy = np.dtype(self.array.dtype), _is_lazy(self.array)
         self.block_shape = 1, self.grid.width
 
-    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
-        block = self.array[(slice(None), *window.toslices())]
-        return validated(block.compute() if self.is_lazy else block, self.missing)
+    def read(self, window: Window) -> MaskedValues:
+        return validated(self._values(slice(None), window), self.missing)
+
+    def _values(self, bands: list[int] | slice, window: Window) -> np.ndarray:
+        block = self.array[(slice(None), *window.toslices())][bands]
+        return block.compute() if self.is_lazy else block
 
     def select(self, places: list[int]) -> "ArrayScene":
         """The scene with only these bands, in this order."""
@@ -67,20 +70,15 @@ class ArrayScene:
         missing = [[*(m for m in own if not isinstance(m, Fill)), *markers] for own in self.missing]
         masked = np.ma.isMaskedArray(getattr(self.array, "_meta", self.array))
         suspects = [p for p in places if masked or may_be_missing(self.dtype, missing[p])]
-
-        def read(bands: list[int], window: Window) -> np.ndarray:
-            block = self.array[(slice(None), *window.toslices())][bands]
-            return block.compute() if self.is_lazy else block
-
         if not suspects:
             return []
         if not self.is_lazy:
             windows = searched(self.grid.shape, self.grid.width, len(suspects))
-            return without_data(read, missing, suspects, windows)
+            return without_data(self._values, missing, suspects, windows)
         try:
             self.array = _with_middle_computed(self.array)
             windows = chunk_windows(in_blocks(self.array, VALUES // len(suspects)))
-            return without_data(read, missing, suspects, windows)
+            return without_data(self._values, missing, suspects, windows)
         except Exception:  # it may run only on the user's cluster; if not, the run says why
             return []
 
@@ -166,7 +164,7 @@ def stack_arrays(scenes: Sequence[ArrayScene]) -> ArrayScene:
 
 
 def in_blocks(array: Any, pixels: int) -> Any:
-    """As a Dask array whose blocks hold every band, and about so many pixels at most."""
+    """The array as a Dask array whose blocks hold every band, and about so many pixels at most."""
     if not _is_lazy(array):
         import dask.array
 
@@ -178,13 +176,13 @@ def in_blocks(array: Any, pixels: int) -> Any:
 
 
 def with_halo(array: Any, halo: int) -> tuple[Any, tuple[tuple[int, ...], ...]]:
-    """Blocks that reach so far into those beside them; and their own heights and widths."""
+    """A Dask array whose blocks overlap by `halo` pixels; and their sizes without it."""
     if not halo:
         return array, array.chunks[1:]
     from dask.array.overlap import ensure_minimum_chunksize, overlap
 
     chunks = tuple(ensure_minimum_chunksize(min(halo, sum(c)), c) for c in array.chunks[1:])
-    depth = (0, *(halo * (len(lengths) > 1) for lengths in chunks))
+    depth = (0, *(halo if len(lengths) > 1 else 0 for lengths in chunks))
     return overlap(array.rechunk((-1, *chunks), method="tasks"), depth, "none"), chunks
 
 

@@ -62,7 +62,7 @@ class Cube:
         found = [variable for variable in every if {self.y, self.x} <= set(variable.dims)]
         if not found:
             raise InputError(f"no variable has both {self.y} and {self.x}; select some that do")
-        return [_inheriting(v, self.source.attrs) for v in found] if is_dataset else found
+        return [_inherit_attributes(v, self.source.attrs) for v in found] if is_dataset else found
 
     def _layers(self, variables: list[Any], step: int = 0, date: str = "") -> list[ArrayScene]:
         at = {self.time: step}
@@ -73,18 +73,18 @@ class Cube:
         ]
 
     def _layers_of(self, variable: Any, date: str) -> Iterator[ArrayScene]:
-        """One variable on one date, three dimensions at a time."""
+        """One variable on one date as scenes: several if it has more than three dimensions."""
         others = sorted(set(variable.dims) - {self.y, self.x}, key=str)
         # Of several, the one that rioxarray's attributes describe goes last.
         *outer, inner = sorted(others, key=lambda dim: dim == "band") or [None]
         for steps in product(*(range(variable.sizes[dim]) for dim in outer)):
             part = variable.isel(dict(zip(outer, steps, strict=True)))
-            scene = ArrayScene.of(_stored(part.transpose(..., self.y, self.x)))
+            scene = ArrayScene.of(_stored_values(part.transpose(..., self.y, self.x)))
             where = [
                 f"{dim}={part[dim].values if dim in part.coords else n}"
                 for dim, n in zip(outer, steps, strict=True)
             ]
-            described = [_attributes(part, inner, n) for n in range(len(scene.bands))]
+            described = [_band_attributes(part, inner, n) for n in range(len(scene.bands))]
             names = self._names(part, inner, described)
             bands = [_band(n, a, [*where, date]) for n, a in zip(names, described, strict=True)]
             missing = [_markers(attrs, part.dtype, scene.dtype) for attrs in described]
@@ -95,13 +95,13 @@ class Cube:
             raise InputError(f"the cube is empty: its sizes are {dict(variable.sizes)}")
 
     def _names(self, part: Any, inner: Hashable, described: list[dict[str, Any]]) -> list[str]:
-        """An empty name where nothing says what a band is."""
-        own = _telling(part.name) if part.name != "band_data" else ""
-        titles = [_telling(attrs.get("long_name")) for attrs in described]
+        """The names of a variable's bands; empty where nothing says what a band is."""
+        own = _meaningful(part.name) if part.name != "band_data" else ""
+        titles = [_meaningful(attrs.get("long_name")) for attrs in described]
         coordinate = part.coords.get("band" if inner is None else inner)
         labels = [] if coordinate is None else np.atleast_1d(coordinate.values).tolist()
         if len(labels) == len(titles) and isinstance(labels[0], str | bytes):
-            titles = [_telling(label) for label in labels]
+            titles = [_meaningful(label) for label in labels]
         elif inner is None:
             return [own or titles[0]]
         elif len(set(titles)) < len(titles):  # the title of the whole variable
@@ -114,8 +114,8 @@ class Cube:
         return [f"{part.name} {title or n}" for title, n in zip(titles, steps, strict=True)]
 
 
-def _inheriting(variable: Any, shared: Mapping[str, Any]) -> Any:
-    """`to_dataset("band")` leaves the bands' attributes on the Dataset, and numbers as names."""
+def _inherit_attributes(variable: Any, shared: Mapping[str, Any]) -> Any:
+    """Give a variable the band attributes that `to_dataset("band")` leaves on the Dataset."""
     names = [*_FILL_ATTRIBUTES, "nodatavals", "scale_factor", "scales", "add_offset", "offsets"]
     if isinstance(variable.name, int | np.integer) and "band" not in variable.dims:
         variable, names = variable.assign_coords(band=variable.name), [*names, "long_name"]
@@ -123,14 +123,15 @@ def _inheriting(variable: Any, shared: Mapping[str, Any]) -> Any:
     return variable.assign_attrs(inherited | variable.attrs)
 
 
-def _telling(name: Any) -> str:
+def _meaningful(name: Any) -> str:
+    """A name as plain text; empty if it says no more than "Band 1"."""
     name = name.decode(errors="replace") if isinstance(name, bytes) else name
     text = " ".join(name.split()) if isinstance(name, str) else ""
     return "" if GENERIC.fullmatch(text) else text
 
 
 def _date_labels(coordinate: Any) -> list[str]:
-    """As short as tells them apart, and fit to name files."""
+    """A label for each date: as short as tells them apart, and fit to name a file."""
     values = coordinate.values
     labels = [str(value).removesuffix(" 00:00:00") for value in values]  # as cftime has them
     for unit in ("s", "D") if values.dtype.kind == "M" else ():
@@ -140,14 +141,14 @@ def _date_labels(coordinate: Any) -> list[str]:
     return numbered_apart(safe)
 
 
-def _stored(variable: Any) -> Any:
-    """NetCDF 3 has no unsigned types, and marks the signed ones that stand for them."""
+def _stored_values(variable: Any) -> Any:
+    """A variable's data, unsigned if it says so: NetCDF 3 has only signed types."""
     unsigned = variable.dtype.kind == "i" and variable.attrs.get("_Unsigned") in ("true", True)
     return variable.data.astype(f"u{variable.dtype.itemsize}") if unsigned else variable.data
 
 
-def _attributes(variable: Any, dim: Hashable, position: int) -> dict[str, Any]:
-    """Those of one band. rioxarray lists some for all of a file's bands, even after a selection."""
+def _band_attributes(variable: Any, dim: Hashable, position: int) -> dict[str, Any]:
+    """One band's attributes. rioxarray lists some for all of a file's, even after a selection."""
     attrs = dict(variable.attrs)
     count = 1 if dim is None else variable.sizes[dim]
     coordinate = variable.coords.get("band") if dim in ("band", None) else None
@@ -174,7 +175,7 @@ def _attributes(variable: Any, dim: Hashable, position: int) -> dict[str, Any]:
 
 
 def _band(name: str, attrs: Mapping[str, Any], qualifiers: list[str]) -> Band:
-    """Decoding moves scale and offset out of the attributes, so they are never applied twice."""
+    # Decoding moves scale and offset out of the attributes, so they are never applied twice.
     [scale], [offset] = _numbers(attrs, "scale_factor") or [1], _numbers(attrs, "add_offset") or [0]
     if not (scale and math.isfinite(scale) and math.isfinite(offset)):
         scale, offset = 1, 0

@@ -45,10 +45,13 @@ def spatial_dims(source: Any) -> tuple[Hashable, Hashable]:
     )
 
 
-def _is_axis(coordinate: Any, axis: str, names: Mapping[str, tuple[str, ...]] = _NAMES) -> bool:
+def _is_axis(coordinate: Any, axis: str) -> bool:
+    return coordinate.attrs.get("axis") == axis or _is_called(coordinate, _NAMES[axis])
+
+
+def _is_called(coordinate: Any, names: tuple[str, ...]) -> bool:
     words = str(coordinate.name).lower(), str(coordinate.attrs.get("standard_name"))
-    marked = names is _NAMES and coordinate.attrs.get("axis") == axis
-    return marked or any(word in names[axis] for word in words)
+    return any(word in names for word in words)
 
 
 def grid_mapping(source: Any, variable: Any) -> Any:
@@ -87,22 +90,25 @@ def grid_of(source: Any, variable: Any, y: Hashable, x: Hashable) -> tuple[Grid,
     stated = _affine([words[n] for n in (1, 2, 0, 4, 5, 3)] if len(words) == 6 else None)
     transform = stated = stated or _affine(attrs.get("transform"))
     if (edges := _edges(variable, y, x, crs)) is not None:
-        transform = _fitted(*edges, stated, corners="xy_coords" in attrs)
+        transform = _transform_from(*edges, stated, corners="xy_coords" in attrs)
         if transform is None:
             warn(
+                "irregular_grid",
                 f"the {x} and {y} coordinates are no regular grid, so a GeoTIFF of the classes "
-                "would have no georeferencing; reproject the cube first if you need one"
+                "would have no georeferencing; reproject the cube first if you need one",
+dimensions=[str(y), str(x)],
             )
     if transform is not None and transform.is_identity:
         transform = None
     if transform is None and ("gcps" in mapped or "rpcs" in mapped):
-        warn("a GeoTIFF of this cube's classes would lack its control points; classify the file")
+        message = "a GeoTIFF of this cube's classes would lack its control points; classify the file"
+        warn("control_points_lost", message)
     size = variable.sizes[x], variable.sizes[y]
     return Grid(*size, transform, None if transform is None else crs), tuple(notes)
 
 
 def _in_degrees(source: Any, y: Hashable, x: Hashable) -> bool:
-    named = _is_axis(source[y], "Y", _DEGREES) and _is_axis(source[x], "X", _DEGREES)
+    named = _is_called(source[y], _DEGREES["Y"]) and _is_called(source[x], _DEGREES["X"])
     return named and y in source.coords and bool((abs(source[y]) <= 90).all())
 
 
@@ -124,7 +130,8 @@ def _crs(mapped: Mapping[str, Any], attrs: Mapping[str, Any]) -> CRS | None:
         with gdal_environment():
             return CRS.from_user_input(text) if text else None
     except (CRSError, ImportError, RuntimeError, KeyError) as error:
-        warn(f"the cube's CRS cannot be read ({error}); give its grid mapping a crs_wkt attribute")
+        remedy = "give its grid mapping a crs_wkt attribute"
+        warn("unreadable_crs", f"the cube's CRS cannot be read ({error}); {remedy}")
         return None
 
 
@@ -152,10 +159,13 @@ def _edges(
     return along(x, y), along(y, x), 2e-7 if axes[0].dtype == np.float32 else 1e-15
 
 
-def _fitted(
+def _transform_from(
     row: np.ndarray, column: np.ndarray, precision: float, stated: Affine | None, corners: bool
 ) -> Affine | None:
-    """Slicing leaves a stated transform out of date, so it only lends its exact figures."""
+    """The transform that gives these coordinates, or None if they are uneven.
+
+    Slicing leaves a `stated` transform out of date, so it only lends its exact figures.
+    """
     steps, agrees = [], stated is not None
     for n, line in enumerate((row, column)):
         span = line.shape[1] - 1

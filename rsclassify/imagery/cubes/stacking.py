@@ -114,7 +114,7 @@ def _with_overrides(
 ) -> ArrayScene:
     """The scene under --raw-values, --scale, --offset and --nodata."""
     bands = [replace(b, scale=1.0, offset=0.0) if options.raw_values else b for b in scene.bands]
-    bands = [factors.on(band, scene.dtype, scene.name) for band in bands]
+    bands = [factors.apply_to(band, scene.dtype, scene.name) for band in bands]
     nodata = [] if options.nodata is None else [options.nodata]
     missing = [[*own, *nodata] for own in scene.missing]
     return replace(scene, bands=tuple(bands), missing=missing, doubts=())

@@ -30,10 +30,10 @@ def array_series(items: Sequence[Any], options: InputOptions, request: Request) 
     timeline = Timeline([date_in(name) for name in names], names)
     arrays = array_scenes(steps, options, request.bands, "--dates")
     if len({scene.grid for scene in arrays}) == 1:
-        return request.scene(arrays, timeline.times, timeline)
+        return request.make_scene(arrays, timeline.times, timeline)
     if not options.mosaic:
         raise InputError("the arrays are on different grids; to join them, add mosaic=True")
-    return request.scene(place_on_union(arrays, options.resampling), timeline.times, timeline)
+    return request.make_scene(place_on_union(arrays, options.resampling), timeline.times, timeline)
 
 
 def check_array_gaps(stack: ArrayScene) -> None:

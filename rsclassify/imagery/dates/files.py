@@ -58,7 +58,7 @@ def file_series(
         dates, timeline = _open_dates(groups, options, request, centres)
         dropped = masks & {Path(entry) for entry in entries if isinstance(entry, str)}
         _warn_of_idle_masks(dropped, dates.values())
-        return request.scene(list(dates.values()), list(dates), timeline)
+        return request.make_scene(list(dates.values()), list(dates), timeline)
 
 
 def check_gaps(stack: Scene, inventories: Sequence[Inventory], options: InputOptions) -> None:

@@ -57,8 +57,8 @@ class Request:
                 "an input for each date, or bands with dates in their names"
             )
 
-    def scene(self, sources: Sequence[Any], times: Sequence[int], timeline: Timeline) -> Any:
-        """`sources` have the same bands and grid, and `times` are theirs on the timeline."""
+    def make_scene(self, sources: Sequence[Any], times: Sequence[int], timeline: Timeline) -> Any:
+        """The dates as one scene. `sources` have the same bands and grid, and lie at `times`."""
         order = sorted(range(len(times)), key=times.__getitem__)
         sources, times = [sources[n] for n in order], [times[n] for n in order]
         given, notes, census = sorted(set(times)), [timeline.note()], None
@@ -114,7 +114,7 @@ class Request:
 def _summary(series: Series, about: str, gaps: float | None) -> str:
     share = None if gaps is None else about + percent(gaps)
     if series.treatment == "fill":
-        done = f"Filled {f'{share} of the values' if share else 'the gaps'} in time"
+        done = f"Filled {share} of the values in time" if share else "Filled the gaps in time"
     else:
         which = listing(f"{percentile:g}" for percentile in series.percentiles)
         done = "Took the median" if series.treatment == "median" else f"Took percentiles {which}"
@@ -124,6 +124,8 @@ def _summary(series: Series, about: str, gaps: float | None) -> str:
 
 
 class SeriesScene(DerivedScene):
+    """Several dates, filled or summarised a window at a time."""
+
     def __init__(
         self, step: Treatment, series: Series, sources: Sequence[Scene], paths: Sequence[Any]
     ) -> None:

@@ -10,11 +10,10 @@ from rasterio.windows import Window
 
 from rsclassify.imagery.bands import Band
 from rsclassify.imagery.cubes.arrays import ArrayScene, in_blocks
+from rsclassify.imagery.probing import VALUES
 from rsclassify.imagery.scene import Scene
 from rsclassify.imagery.validity import MaskedValues, Missing, validated
 
-#: An array is worked through in parts of about this many values.
-_VALUES = 2**22
 
 
 class Step(Protocol):
@@ -55,10 +54,10 @@ class DerivedScene:
 
 
 def derived_array(step: Step, *sources: ArrayScene) -> ArrayScene:
-    """The same for arrays, which stay arrays: those of Dask are computed where their chunks are."""
+    """A step's result on arrays, as an array with NaN for invalid pixels; lazy if they are."""
     first, count = sources[0], len(step.bands)
     compute = partial(_block, step, [source.missing for source in sources])
-    pixels = _VALUES // max(count, sum(len(source.bands) for source in sources))
+    pixels = VALUES // max(count, sum(len(source.bands) for source in sources))
     if any(source.is_lazy for source in sources):
         import dask.array
 
@@ -77,7 +76,7 @@ def derived_array(step: Step, *sources: ArrayScene) -> ArrayScene:
             array[:, top : top + rows] = compute(*(s.array[:, top : top + rows] for s in sources))
     notes = _notes(step, sources)
     return replace(
-        first, array=array, bands=step.bands, missing=[()] * count, notes=notes, dates=()
+        first, array=array, bands=step.bands, missing=[()] * count, notes=notes
     )
 
 

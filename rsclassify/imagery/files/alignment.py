@@ -13,6 +13,7 @@ from rsclassify.geometry.grid import Grid, compose
 from rsclassify.geometry.placement import Placement, same_pixels, window_within
 from rsclassify.imagery.files.inventory import Channel
 from rsclassify.imagery.files.raster_file import RasterFile
+from rsclassify.support import limits
 from rsclassify.support.messages import listing, percent, warn
 
 _SEPARATE = "to join pieces into one map, add --mosaic; for a map of each, add --scenes"
@@ -31,11 +32,11 @@ def common_grid(
     if len(placed) < len(sources):
         return _unplaced_grid(lead, placed, resolution), []
     if resolution is None or isinstance(resolution, str):
-        lead = _by_pixel_size(placed, coarsest=resolution == "coarsest")
+        lead = _finest_source(placed, coarsest=resolution == "coarsest")
         whole = lead.grid
     else:
         whole = resized(lead.grid, float(resolution), lead.label)
-    grid = _overlap(whole, lead, placed)
+    grid = _crop_to_overlap(whole, lead, placed)
     if grid.shape == whole.shape:
         return grid, []
     return grid, [f"Cut to the {grid.width} x {grid.height} pixels that all the inputs cover"]
@@ -53,10 +54,24 @@ def check_comparable(source: RasterFile, grid: Grid, other: str) -> None:
                 "by; georeference it"
             )
         if own.transform != grid.transform:
-            warn(f"{bare} has no georeferencing, so it is matched pixel for pixel")
+            message = f"{bare} has no georeferencing, so it is matched pixel for pixel"
+            warn("no_georeferencing", message, input=bare)
     elif (own.crs is None) != (grid.crs is None) and not same_pixels(own, grid):
         bare, crs = (source.label, grid.crs) if own.crs is None else (other, own.crs)
-        warn(f"{bare} has no CRS and is taken to be in {crs_name(crs)}; give it one if it is not")
+        warn_of_assumed_crs([bare], crs_name(crs))
+
+
+def warn_of_assumed_crs(names: list[str], crs: str) -> None:
+    problem = f"{listing(names, 4)} has no CRS and is taken to be in {crs}"
+    warn("assumed_crs", f"{problem}; give it one if it is not", inputs=names, crs=crs)
+
+
+def check_size(grid: Grid, label: str, other_remedy: str = "") -> None:
+    if grid.width * grid.height > limits.SCENE_PIXELS:
+        raise InputError(
+            f"{label} would have {grid.width:,} x {grid.height:,} pixels and the limit is "
+            f"{limits.SCENE_PIXELS:,}; use --aoi or a coarser --resolution{other_remedy}"
+        )
 
 
 def overlaps(source: RasterFile, grid: Grid) -> bool:
@@ -100,7 +115,7 @@ def pixel_sides(grid: Grid) -> tuple[float, float]:
 def _unplaced_grid(
     lead: RasterFile, placed: list[RasterFile], resolution: float | str | None
 ) -> Grid:
-    """With a source that has no transform, pixels are matched as they are."""
+    """The grid where some source has no transform, and pixels are matched as they are."""
     if resolution is not None and not isinstance(resolution, str):
         raise InputError("--resolution needs inputs that are all georeferenced; leave it out")
     for source in placed:
@@ -112,14 +127,15 @@ def _unplaced_grid(
     return lead.grid
 
 
-def _by_pixel_size(sources: list[RasterFile], coarsest: bool) -> RasterFile:
+def _finest_source(sources: list[RasterFile], coarsest: bool) -> RasterFile:
+    """The source with the smallest pixels, or with `coarsest` the largest."""
     best = sources[0]
     for source in sources[1:]:
         placement = Placement(best.grid, source.grid)
         if placement.shift() is None and (source.grid.crs or not best.grid.crs):
             finer = math.prod(placement.footprint())
             # A near tie goes to the earlier input, and so keeps its CRS.
-            if finer < 0.98 if coarsest else finer > 1.02:
+            if (coarsest and finer < 0.98) or (not coarsest and finer > 1.02):
                 best = source
     return best
 
@@ -142,7 +158,7 @@ def resized(grid: Grid, size: float, label: str) -> Grid:
     )
 
 
-def _overlap(whole: Grid, lead: RasterFile, sources: list[RasterFile]) -> Grid:
+def _crop_to_overlap(whole: Grid, lead: RasterFile, sources: list[RasterFile]) -> Grid:
     grid, smallest = whole, float(whole.width * whole.height)
     for source in sources:
         if source.grid == lead.grid or _covers(source, grid):
@@ -157,12 +173,12 @@ def _overlap(whole: Grid, lead: RasterFile, sources: list[RasterFile]) -> Grid:
         problem = f"the inputs are stacked as bands but share only {percent(share)} of their area"
         if share < 0.05 and min(grid.shape) <= 2:  # the common edge of adjacent tiles
             raise InputError(f"{problem}; {_SEPARATE}")
-        warn(f"{problem}; {_SEPARATE}")
+        warn("small_overlap", f"{problem}; {_SEPARATE}", share=float(share))
     return grid
 
 
 def _covers(source: RasterFile, grid: Grid) -> bool:
-    """Asked from the grid's side, since a world-wide source may not fit in the grid's CRS."""
+    """Whether the grid lies within the source, which may be too wide for the grid's CRS."""
     box = Placement(grid, source.grid).extent()
     height, width = source.grid.shape
     return box is not None and min(box[:2]) >= 0 and box[2] <= width and box[3] <= height

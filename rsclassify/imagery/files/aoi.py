@@ -34,7 +34,7 @@ class _Outlines:
 
     @classmethod
     def of(cls, polygons: list[shapely.Polygon]) -> "_Outlines":
-        """It uses up the list."""
+        """The outlines of these polygons. The list is emptied on the way, to save memory."""
         starts = np.concatenate([[0], shapely.get_num_coordinates(polygons).cumsum()])
         points, joined, done = np.empty((starts[-1], 2)), np.ones(starts[-1], bool), 0
         for some in batches(polygons):
@@ -53,7 +53,7 @@ class _Outlines:
         return _ranges(self.starts[polygons], self.starts[polygons + 1] - self.starts[polygons])
 
     def in_pixels(self, polygons: np.ndarray, shifts: np.ndarray, to_pixels: Affine) -> "_Outlines":
-        """These polygons, each with its shift added to x."""
+        """These polygons in pixel coordinates, each first moved by its shift in x."""
         counts = np.diff(self.starts)[polygons]
         starts = np.concatenate([[0], counts.cumsum()])
         points, joined = np.empty((starts[-1], 2)), np.empty(starts[-1], bool)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -124,7 +125,7 @@ def _mask_index(index: int, flags: list[MaskFlags]) -> int | None:
 
 
 def _settle_alpha(inventory: Inventory, source: RasterFile, mode: str) -> None:
-    """GDAL tags the fourth band of any 8-bit GeoTIFF as alpha, so look before believing it."""
+    """Decide whether a band tagged as alpha masks or is data: GDAL tags any fourth 8-bit band."""
     with source.open() as src:
         colours = [colour.name for colour in src.colorinterp]
         if "alpha" not in colours or src.count == 1:
@@ -154,20 +155,22 @@ def _drop_bad_bands(inventory: Inventory, source: RasterFile) -> None:
         marks = re.findall(r"[^\s,{}]+", src.tags(ns="ENVI").get("bbl", ""))
     bad = [index for index, mark in enumerate(marks, 1) if re.fullmatch(r"0(\.0*)?(e.*)?", mark)]
     if len(marks) == len(inventory.channels) and 0 < len(bad) < len(marks):
-        inventory.channels = [replace(c, default=c.index not in bad) for c in inventory.channels]
-        inventory.notes.append(f"Left out the bands that the ENVI header marks bad: {listing(bad)}")
+        _mark_bad(inventory, source, bad, "the ENVI header")
 
 
 def _follow_layout(inventory: Inventory, source: RasterFile) -> None:
-    if source.layout is None:
-        return
-    inventory.notes += source.layout.notes
-    if bad := source.layout.bad_bands:
-        inventory.channels = [
-            replace(c, default=False) if c.source is source and c.index in bad else c
-            for c in inventory.channels
-        ]
-        inventory.notes.append(f"Left out the bands that {source.label} marks bad: {listing(bad)}")
+    if source.layout is not None:
+        inventory.notes += source.layout.notes
+        if source.layout.bad_bands:
+            _mark_bad(inventory, source, source.layout.bad_bands, source.label)
+
+
+def _mark_bad(inventory: Inventory, source: RasterFile, bad: Collection[int], by: str) -> None:
+    inventory.channels = [
+        replace(c, default=False) if c.source is source and c.index in bad else c
+        for c in inventory.channels
+    ]
+    inventory.notes.append(f"Left out the bands that {by} marks bad: {listing(bad)}")
 
 
 def _with_subdatasets(inventory: Inventory, container: RasterFile, parts: list[str]) -> Inventory:

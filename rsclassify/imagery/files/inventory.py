@@ -81,6 +81,7 @@ class Inventory:
     #: When it was acquired, if its metadata says: in UTC, without a time zone.
     date: datetime | None = None
 
-    def doubt(self, message: str, *settled_by: str) -> None:
-        doubt = Doubt(message, settled_by)
+    def doubt(self, code: str, message: str, *, settled_by: tuple[str, ...]) -> None:
+        """Warn if any of its bands is used, unless one of the options `settled_by` is given."""
+        doubt = Doubt(code, message, settled_by)
         self.channels = [replace(c, doubts=(*c.doubts, doubt)) for c in self.channels]

@@ -102,7 +102,7 @@ class ScenePlan(BandChoice):
             crop, outline = placed
             masks.append(outline)
             self.notes.append(f"Cut to {aoi.label} (--aoi): {crop.width} x {crop.height} pixels")
-        self._check_size(grid.crop(crop) if crop else grid)
+        alignment.check_size(grid.crop(crop) if crop else grid, self.label)
         for mask in given:
             laid, notes = mask.on(grid, crop, channels, self.label)
             masks += laid
@@ -157,13 +157,6 @@ class ScenePlan(BandChoice):
                 "not measurements, but is clustered as a band; leave it out, or choose with "
                 "--bands",
                 bands=[channel.band.name for channel in codes],
-            )
-
-    def _check_size(self, grid: Grid) -> None:
-        if grid.width * grid.height > limits.SCENE_PIXELS:
-            raise InputError(
-                f"{self.label} would have {grid.width:,} x {grid.height:,} pixels and the limit is "
-                f"{limits.SCENE_PIXELS:,}; use --aoi or a coarser --resolution"
             )
 
     def _note_unused(self, places: list[int]) -> None:

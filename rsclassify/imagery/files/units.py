@@ -31,7 +31,7 @@ def set_scaling(
     groups, result = defaultdict(list), []
     for channel, (inventory, given) in zip(channels, origins, strict=True):
         label = label_of(inventory.address)
-        result.append(replace(channel, band=given.on(channel.band, channel.dtype, label)))
+        result.append(replace(channel, band=given.apply_to(channel.band, channel.dtype, label)))
         if given.flags:
             groups[f" of {label} ({given.flags})"].append(result[-1])
         elif _is_scaled(channel):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, cast
 from uuid import uuid4
 
 import numpy as np
@@ -21,11 +21,10 @@ from rsclassify.imagery.mosaic.cropping import cut_to
 from rsclassify.imagery.mosaic.scene import MosaicScene, Piece, laid_out, mosaic
 from rsclassify.imagery.mosaic.union import union_grid
 from rsclassify.imagery.mosaic.units import check_units
+from rsclassify.imagery.probing import VALUES
 from rsclassify.imagery.scene import Scene
 from rsclassify.imagery.validity import MaskedValues, Missing, validated
 
-#: A block of a lazy mosaic has about this many values.
-_VALUES = 2**22
 
 
 def join_arrays(scenes: Sequence[ArrayScene], resampling: str) -> Scene:
@@ -59,7 +58,7 @@ def _lazy_mosaic(scenes: Sequence[ArrayScene], grid: Grid, resampling: str, name
 
     whole = MosaicScene(scenes, grid, resampling, name)
     dtype, count = np.result_type(whole.dtype, np.float32), len(whole.bands)
-    side = math.isqrt(_VALUES // count)
+    side = math.isqrt(VALUES // count)
     arrays = {id(s): s.array if s.is_lazy else in_blocks(s.array, side * side) for s in scenes}
     heights, widths = ([min(side, n - at) for at in range(0, n, side)] for n in grid.shape)
     key, needed = f"mosaic-{uuid4().hex}", []
@@ -68,10 +67,11 @@ def _lazy_mosaic(scenes: Sequence[ArrayScene], grid: Grid, resampling: str, name
         window, parts, keys = Window(j * side, i * side, width, height), [], []
         for piece, part in whole.meeting(window):
             if source := _source_window(piece, part, grid, resampling):
-                array = arrays[id(piece.scene)][(slice(None), *source.toslices())]
+                own = cast(ArrayScene, piece.scene)
+                array = arrays[id(own)][(slice(None), *source.toslices())]
                 needed.append(array.rechunk(-1, method="tasks"))
                 keys.append((needed[-1].name, 0, 0, 0))
-                parts.append((_Excerpt.of(piece.scene, source), part))
+                parts.append((_Excerpt(own.grid, own.bands, own.dtype, own.missing, source), part))
         lay = partial(_block, parts, window, grid, resampling, whole.bands, whole.dtype, dtype)
         tasks[key, 0, i, j] = (lay, *keys)
     array = dask.array.Array(
@@ -94,10 +94,6 @@ class _Excerpt:
     window: Window
     block: Any = None
     block_shape: tuple[int, int] = (1, 1)
-
-    @classmethod
-    def of(cls, scene: Any, window: Window) -> "_Excerpt":
-        return cls(scene.grid, scene.bands, scene.dtype, scene.missing, window)
 
     def read(self, window: Window) -> MaskedValues:
         top, left = window.row_off - self.window.row_off, window.col_off - self.window.col_off

@@ -8,23 +8,19 @@ from rsclassify.geometry.coordinates import crs_name
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.scene import Scene
 from rsclassify.imagery.validity import MaskedValues
-from rsclassify.support import limits
+from rsclassify.imagery.files.alignment import check_size
 
 
 def cut_to(scene: Scene, area: AreaOfInterest | None) -> Scene:
     """The part of a scene in the area, if one is given. Refuses what is too large to map."""
     scene = _Cropped(scene, area) if area else scene
-    height, width = scene.grid.shape
-    if width * height > limits.SCENE_PIXELS:
-        raise InputError(
-            f"{scene.name} would have {width:,} x {height:,} pixels and the limit is "
-            f"{limits.SCENE_PIXELS:,}; use --aoi or a coarser --resolution, or --scenes for "
-            "pieces that lie far apart"
-        )
+    check_size(scene.grid, scene.name, ", or --scenes for pieces that lie far apart")
     return scene
 
 
 class _Cropped:
+    """The part of a scene around an area, and invalid outside it."""
+
     def __init__(self, scene: Scene, area: AreaOfInterest) -> None:
         if (placed := area.on(scene.grid)) is None:
             raise InputError(

@@ -36,6 +36,7 @@ def mosaic(scenes: Sequence[Scene], grid: Grid, resampling: str, name: str) -> S
 
 
 def _share_other_pixels(scenes: Sequence[Scene], grid: Grid) -> bool:
+    """Whether the pieces' pixels line up with each other, but not with the grid's."""
     first = scenes[0].grid
     aligned = (Placement(scene.grid, first).shift() is not None for scene in scenes)
     return Placement(first, grid).shift() is None and all(aligned)
@@ -58,12 +59,14 @@ class Piece:
         if (box := back.extent()) is None:
             return None
         # A reprojected edge can bulge between the points at which it was measured.
-        margin = 1 + back.reprojects * max(box[2] - box[0], box[3] - box[1]) / 500
         left, top, right, bottom = box
+        margin = 1 + max(right - left, bottom - top) / 500 if back.reprojects else 1
         return window_within(grid, (left - margin, top - margin, right + margin, bottom + margin))
 
 
 class _SceneReader:
+    """A scene in the form that GridReader resamples."""
+
     def __init__(self, scene: Scene) -> None:
         self.grid, self.block_shape, self.read = scene.grid, scene.block_shape, scene.read
         self.count, self.dtype = len(scene.bands), scene.dtype

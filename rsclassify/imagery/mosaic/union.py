@@ -1,4 +1,4 @@
-"""The grid that covers all the pieces. It owes nothing to their order."""
+"""The grid that covers all the pieces. It does not depend on their order."""
 
 import math
 from collections import defaultdict
@@ -14,7 +14,7 @@ from rsclassify.geometry.antimeridian import period_of
 from rsclassify.geometry.coordinates import apply, crs_name
 from rsclassify.geometry.grid import Grid, compose
 from rsclassify.geometry.placement import Placement, lattice, same_pixels
-from rsclassify.imagery.files.alignment import pixel_sides, resized
+from rsclassify.imagery.files.alignment import pixel_sides, resized, warn_of_assumed_crs
 from rsclassify.imagery.scene import Scene
 from rsclassify.support.messages import listing, warn
 
@@ -26,14 +26,11 @@ def union_grid(scenes: Sequence[Scene], resolution: float | str | None = None) -
     """The pixels of the finest pieces, or of the size asked for, extended over all of them."""
     grids = [scene.grid for scene in scenes]
     if any(grid.transform is None for grid in grids):
-        return _unplaced(scenes, resolution)
-    lead = _lead(grids, coarsest=resolution == "coarsest")
+        return _unplaced_grid(scenes, resolution)
+    lead = _lead_grid(grids, coarsest=resolution == "coarsest")
     if lead.crs and (bare := [scene.name for scene in scenes if scene.grid.crs is None]):
-        warn(
-            f"{listing(bare, 4)} has no CRS and is taken to be in {crs_name(lead.crs)}; "
-            "give it one if it is not"
-        )
-    boxes = _gathered(np.array([_box(scene, lead) for scene in scenes]), lead)
+        warn_of_assumed_crs(bare, crs_name(lead.crs))
+    boxes = _join_at_antimeridian(np.array([_box(scene, lead) for scene in scenes]), lead)
     left, top = (math.ceil(edge - 0.5) for edge in boxes[:, :2].min(axis=0))
     right, bottom = (math.ceil(edge - 0.5) for edge in boxes[:, 2:].max(axis=0))
     if max(right - left, bottom - top) >= 2**31:
@@ -41,18 +38,15 @@ def union_grid(scenes: Sequence[Scene], resolution: float | str | None = None) -
             f"the pieces span {right - left:,} x {bottom - top:,} pixels; check their CRS"
         )
     window = Window(left, top, right - left, bottom - top)
-    whole = lead if window == Window(0, 0, lead.width, lead.height) else _extended(lead, window)
+    is_lead = window == Window(0, 0, lead.width, lead.height)
+    whole = lead if is_lead else replace(lead, rpcs=None).crop(window)
     if resolution is None or isinstance(resolution, str):
         return whole
     return resized(whole, float(resolution), "the mosaic")
 
 
-def _extended(lead: Grid, window: Window) -> Grid:
-    return replace(lead, rpcs=None).crop(window)
-
-
-def _unplaced(scenes: Sequence[Scene], resolution: float | str | None) -> Grid:
-    """Images with no georeferencing can only lie exactly on top of each other."""
+def _unplaced_grid(scenes: Sequence[Scene], resolution: float | str | None) -> Grid:
+    """The grid where some piece has no georeferencing, so that all must lie on each other."""
     bare = [scene.name for scene in scenes if scene.grid.transform is None]
     lead = max((scene.grid for scene in scenes), key=lambda grid: grid.transform is not None)
     sized = resolution is not None and not isinstance(resolution, str)
@@ -63,8 +57,8 @@ def _unplaced(scenes: Sequence[Scene], resolution: float | str | None) -> Grid:
     return lead
 
 
-def _lead(grids: Sequence[Grid], coarsest: bool) -> Grid:
-    """Of the finest pieces, the first from the top left of those that spare most resampling."""
+def _lead_grid(grids: Sequence[Grid], coarsest: bool) -> Grid:
+    """The grid to extend: of the finest, the top left one of those that share the most pixels."""
     known = [grid for grid in grids if grid.crs] or grids
     kinds = defaultdict(list)
     for grid in sorted(known, key=_position):
@@ -117,8 +111,8 @@ def _box(scene: Scene, lead: Grid) -> tuple[float, float, float, float]:
     return box
 
 
-def _gathered(boxes: np.ndarray, lead: Grid) -> np.ndarray:
-    """Pieces on both sides of the antimeridian meet there, not across the rest of the world."""
+def _join_at_antimeridian(boxes: np.ndarray, lead: Grid) -> np.ndarray:
+    """Move boxes so that they meet at the antimeridian, not across the rest of the world."""
     t, period = lead.transform, period_of(lead.crs)
     if period is None or t is None or t.b or t.d:
         return boxes

@@ -12,20 +12,15 @@ from rsclassify.imagery.probing import scattered
 from rsclassify.imagery.scene import Scene
 from rsclassify.support.messages import count_of, warn
 
-_OTHER_UNITS = 30  # times; more than land and sea differ by
+#: Values that differ so many times, more than land and sea do, are in other units.
+_OTHER_UNITS = 30
 #: Each way of storing values is judged by one of so many windows, of this side.
 _LOOKS, _SIDE = 8, 128
 
 
 def common_units(scenes: Sequence[Scene]) -> tuple[tuple[Band, ...], np.dtype]:
-    """The stored values where all pieces scale them alike, and otherwise the physical ones."""
+    """The mosaic's bands and type: as stored if all pieces scale alike, else in physical units."""
     first = scenes[0]
-    for scene in scenes:
-        if len(scene.bands) != len(first.bands):
-            raise InputError(
-                f"{scene.name} has {count_of(len(scene.bands), 'band')} but {first.name} has "
-                f"{len(first.bands)}; choose the same ones in each with --bands"
-            )
     dtype = np.result_type(*{scene.dtype for scene in scenes})
     if len({factors(scene.bands) for scene in scenes}) == 1:
         return first.bands, np.dtype("uint8") if dtype.kind == "b" else dtype
@@ -40,6 +35,7 @@ def factors(bands: Sequence[Band]) -> tuple[tuple[float, float], ...]:
 def converted(
     values: np.ndarray, own: Sequence[Band], bands: Sequence[Band], dtype: np.dtype
 ) -> np.ndarray:
+    """Values of a piece's `own` bands, in the units and type that `common_units` gave."""
     if factors(own) == factors(bands):
         return np.ascontiguousarray(values, dtype)
     physical = np.empty(values.shape, dtype)
@@ -58,8 +54,10 @@ def check_units(scenes: Sequence[Scene]) -> None:
     if sizes and max(sizes)[0] > _OTHER_UNITS * min(sizes)[0]:
         (low, dim), (high, bright) = min(sizes), max(sizes)
         warn(
+            "other_units",
             f"values reach {high:.4g} in {bright} but {low:.4g} in {dim}; if their units differ, "
-            "they will share no class, so give each input its own --scale"
+            "they will share no class, so give each input its own --scale",
+inputs=[bright, dim],
         )
 
 

@@ -39,4 +39,4 @@ def scale_doubts(scale: float, dtype: np.dtype, clues: Iterable[str]) -> tuple[D
         f"VIIRS products mean it to divide; use --scale {1 / scale:g} for true values, or "
         "--raw-values for stored ones"
     )
-    return (Doubt(message, ("scale", "raw_values")),)
+    return (Doubt("dividing_scale", message, ("scale", "raw_values")),)
