@@ -86,7 +86,9 @@ class Accessor:
         scenes = cast(list[ArrayScene], open_arrays(items, reading, parts.bands, parts.series))
         styled = with_lazy_style(parts.with_distance(using.distance or parts.distance), styling)
         if scenes[0].is_lazy and styled is not None:
-            return _label_array(cube, [lazy_labels(scene, styled) for scene in scenes], styled.legend)
+            return _label_array(
+                cube, [lazy_labels(scene, styled) for scene in scenes], styled.legend
+            )
         rest = {name: v for name, v in options.items() if name not in names(InputOptions)}
         layers, legends = zip(
             *(_map_now(scene, Model(parts), cube.by_date, progress, rest) for scene in scenes),

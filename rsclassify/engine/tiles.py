@@ -11,7 +11,7 @@ from rasterio.windows import Window
 from rsclassify.cluster.space import Chunk
 from rsclassify.imagery.bands import Band
 from rsclassify.imagery.scene import Packing, Scene
-from rsclassify.imagery.validity import Missing, validated
+from rsclassify.imagery.validity import Missing, mask_missing
 
 #: From about this many values, a run of valid pixels is quicker to copy whole.
 _LONG_RUN = 1000
@@ -146,7 +146,7 @@ def block_tiles(
     for place in places:
         first = max(place.row - halo, 0)
         rows = block[:, first - top : place.row + place.height + halo - top]
-        yield _cut_tile(*validated(rows, missing), (first, left), place, bands, halo)
+        yield _cut_tile(*mask_missing(rows, missing), (first, left), place, bands, halo)
 
 
 def _cut_tile(

@@ -212,11 +212,11 @@ def sounds_categorical(name: str) -> bool:
 
 def with_unique_names(bands: Sequence[Band], names: Sequence[str]) -> list[Band]:
     """The bands under these names, numbered where they repeat. Each remembers its family."""
-    pairs = zip(bands, numbered_apart(names), strict=True)
+    pairs = zip(bands, make_unique(names), strict=True)
     return [replace(band, name=name, family=band.family or band.name) for band, name in pairs]
 
 
-def numbered_apart(names: Sequence[str]) -> list[str]:
+def make_unique(names: Sequence[str]) -> list[str]:
     """Make names unique, whatever their case: B4, B4, B5 gives B4_1, B4_2, B5."""
     counts = Counter(name.casefold() for name in names)
     taken = set(counts)

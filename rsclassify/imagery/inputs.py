@@ -9,7 +9,7 @@ from typing import Any
 from rasterio.io import DatasetReaderBase
 
 from rsclassify.errors import InputError, OptionError
-from rsclassify.imagery.bands import numbered_apart
+from rsclassify.imagery.bands import make_unique
 from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.files.raster_file import RasterFile
@@ -57,10 +57,10 @@ def scene_names(inventories: Sequence[Inventory]) -> list[str]:
         path = local_file(inventory.address) if shared else None
         folder = path.resolve().parent.name if path else ""
         names.append(f"{folder}_{inventory.name}" if folder else inventory.name)
-    return numbered_apart(names)
+    return make_unique(names)
 
 
-def lone_source(item: Any, flag: str) -> RasterFile:
+def single_raster(item: Any, flag: str) -> RasterFile:
     """The one raster that the option `flag` names; a wildcard must match no more."""
     found = _expanded(item)
     if len(found) > 1:

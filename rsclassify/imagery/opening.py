@@ -16,7 +16,7 @@ from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.imagery.cubes.stacking import array_scenes
 from rsclassify.imagery.dates.arrays import array_series, check_array_gaps
 from rsclassify.imagery.dates.files import check_gaps, file_series
-from rsclassify.imagery.dates.series import Request
+from rsclassify.imagery.dates.series import SeriesRequest
 from rsclassify.imagery.files import alignment
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.file_inventory import file_inventory
@@ -24,10 +24,10 @@ from rsclassify.imagery.files.file_scene import FileScene
 from rsclassify.imagery.files.scene_plan import ScenePlan
 from rsclassify.imagery.grouping.band_files import group_band_files
 from rsclassify.imagery.grouping.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
-from rsclassify.imagery.inputs import input_inventory, list_inputs, lone_source, scene_names
+from rsclassify.imagery.inputs import input_inventory, list_inputs, scene_names, single_raster
 from rsclassify.imagery.mosaic.arrays import join_arrays
 from rsclassify.imagery.mosaic.cropping import cut_to
-from rsclassify.imagery.mosaic.scene import mosaic
+from rsclassify.imagery.mosaic.scene import join_pieces
 from rsclassify.imagery.mosaic.union import union_grid
 from rsclassify.imagery.mosaic.units import check_units
 from rsclassify.imagery.scene import Scene
@@ -78,7 +78,7 @@ def open_arrays(
     series: Series | None = None,
 ) -> Sequence[Scene]:
     """Arrays and cubes as the bands of one scene, as a scene each, or as one mosaic or series."""
-    request = Request(options, wanted, series)
+    request = SeriesRequest(options, wanted, series)
     treated = isinstance(items[0], ArrayScene) and items[0].series
     if request.treatment and not treated:
         return [array_series(items, options, request)]
@@ -101,7 +101,7 @@ def open_scenes(
 ) -> list[Scene]:
     """Files as the bands of one scene, as a scene each, or as one mosaic or series."""
     scenes, entries = options.scenes or options.mosaic, list_inputs(inputs)
-    request = Request(options, wanted, series)
+    request = SeriesRequest(options, wanted, series)
     _check_count(len(entries), scenes or bool(request.treatment))
     if request.treatment:
         return [file_series(entries, options, request, centres)]
@@ -130,7 +130,7 @@ def open_scenes(
         check_units(stacks)
         grid = union_grid(stacks, options.resolution)
         warn_of_hidden_pieces(stacks, grid, area)
-        stacks = [cut_to(mosaic(stacks, grid, options.resampling, "mosaic"), area)]
+        stacks = [cut_to(join_pieces(stacks, grid, options.resampling, "mosaic"), area)]
     for mask in masks:
         mask.check()
     if not (scenes or wanted):
@@ -140,7 +140,7 @@ def open_scenes(
 
 def open_on_grid(raster: Any, grid: Grid) -> FileScene:
     """Any raster as it looks from `grid`, by nearest neighbour; invalid where it does not reach."""
-    source = lone_source(raster, "a reference")
+    source = single_raster(raster, "a reference")
     alignment.check_comparable(source, grid, "the map")
     if not alignment.overlaps(source, grid):
         raise NoOverlapError(f"{source.label} does not overlap the map; check its CRS")

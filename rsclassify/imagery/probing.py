@@ -9,7 +9,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from rsclassify.imagery.files.inventory import Channel
-from rsclassify.imagery.validity import Missing, can_hold, validated
+from rsclassify.imagery.validity import Missing, can_hold, mask_missing
 
 #: About the most values that are read or computed at once, outside a run's own tiles.
 VALUES = 2**22
@@ -18,7 +18,7 @@ _WINDOWS = 256
 _FIRST_LOOK = 32  # pixels each way
 
 
-def scattered(shape: tuple[int, int], size: tuple[int, int]) -> Iterator[Window]:
+def scattered_windows(shape: tuple[int, int], size: tuple[int, int]) -> Iterator[Window]:
     """Windows that tile a grid, from its middle, in an order that soon visits every part."""
     (height, width), (rows, cols) = shape, size
     down, across = math.ceil(height / rows), math.ceil(width / cols)
@@ -29,15 +29,15 @@ def scattered(shape: tuple[int, int], size: tuple[int, int]) -> Iterator[Window]
         yield Window(j * cols, i * rows, min(cols, width - j * cols), min(rows, height - i * rows))
 
 
-def searched(shape: tuple[int, int], block_width: int, bands: int) -> Iterator[Window]:
+def search_windows(shape: tuple[int, int], block_width: int, bands: int) -> Iterator[Window]:
     """Windows in which to look for data: first a small one, which is enough for most inputs."""
-    yield next(scattered(shape, (_FIRST_LOOK, _FIRST_LOOK)))
+    yield next(scattered_windows(shape, (_FIRST_LOOK, _FIRST_LOOK)))
     pixels = min(VALUES // max(bands, 1), 2**20)
     cols = min(shape[1], max(block_width, 512), pixels)
-    yield from scattered(shape, (pixels // cols, cols))
+    yield from scattered_windows(shape, (pixels // cols, cols))
 
 
-def without_data(
+def find_empty_bands(
     read: Callable[[list[int], Window], np.ndarray],
     missing: Missing,
     suspects: list[int],
@@ -49,7 +49,7 @@ def without_data(
         if not suspects:
             break
         pairs = zip(suspects, read(suspects, window), strict=True)
-        valid = ((place, validated(band[None], [missing[place]])[1]) for place, band in pairs)
+        valid = ((place, mask_missing(band[None], [missing[place]])[1]) for place, band in pairs)
         suspects = [place for place, pixels in valid if pixels is not None and not pixels.any()]
     return suspects
 
@@ -68,21 +68,23 @@ def empty_channels(channels: Sequence[Channel], markers: Sequence[float]) -> set
     found = []
     for (source, dtype), places in files.items():
         suspects = [place for place in places if may_be_missing(dtype, missing[place])]
-        windows = searched(source.grid.shape, source.block_shape[1], len(suspects))
+        windows = search_windows(source.grid.shape, source.block_shape[1], len(suspects))
         if source.is_remote and suspects:
             # A search would download far more than a small area needs. So it goes on only if a
             # first look shows data in some of the file's bands, and none in others.
             if len(places) > 1:
-                suspects = without_data(read, missing, suspects, windows, 1)
+                suspects = find_empty_bands(read, missing, suspects, windows, 1)
             suspects = [] if suspects == places else suspects
-        found.append((without_data(read, missing, suspects, windows), places, windows))
+        found.append((find_empty_bands(read, missing, suspects, windows), places, windows))
     if all(empty == places for empty, places, _ in found):
         return set(range(len(channels)))
     # Where no band of a file showed data, the windows may have missed the part that has some.
     return {
         place
         for empty, places, rest in found
-        for place in (without_data(read, missing, empty, rest, None) if empty == places else empty)
+        for place in (
+            find_empty_bands(read, missing, empty, rest, None) if empty == places else empty
+        )
     }
 
 

@@ -16,8 +16,8 @@ from rsclassify.imagery.files.file_inventory import channels_of, file_inventory
 from rsclassify.imagery.files.file_scene import FileScene
 from rsclassify.imagery.files.inventory import Channel, Flag, Quality
 from rsclassify.imagery.files.masks import Mask, RasterMask, quality_masks
-from rsclassify.imagery.inputs import lone_source
-from rsclassify.imagery.probing import scattered
+from rsclassify.imagery.inputs import single_raster
+from rsclassify.imagery.probing import scattered_windows
 from rsclassify.imagery.products.quality import codes_in, decode_layer, layer_name
 from rsclassify.imagery.validity import FILL
 from rsclassify.options.reading import InputOptions
@@ -68,7 +68,7 @@ class UserMask:
         if str(item).lower().endswith((".shp", ".geojson", ".kml", ".fgb")):
             remedy = f"give the polygons in {item} to --aoi" if self._keeps else f"rasterize {item}"
             raise InputError(f"{flag} takes a raster; {remedy}")
-        self.source = lone_source(item, flag)
+        self.source = single_raster(item, flag)
         self._title, self._stem = f"{flag} {self.source.label}", stem_of(self.source.address)
         self._details: dict[str, Any] = {"option": flag, "file": self.source.label}
         with self.source.open() as src:
@@ -157,7 +157,7 @@ class UserMask:
         if any(peer._judged for peer in self._peers):
             return
         if not self._may_exclude:
-            windows = scattered(grid.shape, (1024, 1024))
+            windows = scattered_windows(grid.shape, (1024, 1024))
             found = any(mask.left_out(window).any() for window in islice(windows, _SEARCHED))
             self._may_exclude = found or next(windows, None) is not None
         if self._judged or not self._may_exclude or self._values or not self._overlaps:
@@ -228,7 +228,7 @@ def _kept_and_left(
     scene = FileScene("", grid, channels)
     sides: tuple[list[np.ndarray], ...] = [], []
     kept = total = 0
-    for window in islice(scattered(grid.shape, (256, 256)), _JUDGED):
+    for window in islice(scattered_windows(grid.shape, (256, 256)), _JUDGED):
         out = mask.left_out(window)
         kept, total = kept + int((~out).sum()), total + out.size
         pairs = zip(sides, (~out, out), strict=True)

@@ -45,7 +45,7 @@ def can_hold(dtype: np.dtype, value: float) -> bool:
     return value == int(value) and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
 
 
-def both(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | None:
+def valid_in_both(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | None:
     """Valid in both, where None is valid everywhere."""
     if first is None or second is None:
         return second if first is None else first
@@ -59,17 +59,17 @@ def differs(band: np.ndarray, value: float) -> np.ndarray:
     return band < value * 0.999 if value > 0 else band > value * 0.999
 
 
-def unfilled(bands: Iterable[tuple[np.ndarray, Fill]]) -> np.ndarray | None:
+def where_not_fill(bands: Iterable[tuple[np.ndarray, Fill]]) -> np.ndarray | None:
     """Where, in every group, some band is not fill."""
     groups: dict[int, np.ndarray] = {}
     for band, fill in bands:
         held = can_hold(band.dtype, fill.value)
         ground = differs(band, fill.value) if held else np.ones(band.shape, bool)
         groups[fill.group] = groups[fill.group] | ground if fill.group in groups else ground
-    return reduce(both, groups.values(), None)
+    return reduce(valid_in_both, groups.values(), None)
 
 
-def validated(block: Any, missing: Missing) -> MaskedValues:
+def mask_missing(block: Any, missing: Missing) -> MaskedValues:
     """A block's values, and where every band is finite, unmasked and not a missing value."""
     values = np.ascontiguousarray(np.ma.getdata(block))
     values = values.astype(np.uint8) if values.dtype.kind == "b" else values
@@ -86,5 +86,5 @@ def validated(block: Any, missing: Missing) -> MaskedValues:
             elif can_hold(band.dtype, marker):
                 valid &= differs(band, marker)
     if fills:
-        valid &= unfilled(fills)
+        valid &= where_not_fill(fills)
     return values, None if valid.all() else valid

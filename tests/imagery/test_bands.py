@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rsclassify.errors import InputError, InputWarning, ModelError, OptionError
-from rsclassify.imagery.bands import Band, band_token, numbered_apart, with_roles
+from rsclassify.imagery.bands import Band, band_token, make_unique, with_roles
 from rsclassify.support import limits
 from tests.imagery.support import names, open_one, open_scenes, pixels_of, read_all
 from tests.support import write_raster
@@ -88,7 +88,7 @@ def test_band_tokens(stem, token):
 
 @given(st.lists(st.text("aA_12", max_size=4), max_size=12))
 def test_numbering_makes_any_names_unique(given_names):
-    unique = numbered_apart(given_names)
+    unique = make_unique(given_names)
     assert len({name.casefold() for name in unique}) == len(given_names)
     assert all(new.startswith(old) for new, old in zip(unique, given_names, strict=True))
 

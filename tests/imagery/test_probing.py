@@ -70,13 +70,13 @@ def test_a_clean_input_costs_one_small_read_however_large():
         seen.append(window.width * window.height)
         return np.ones((len(bands), window.height, window.width))
 
-    windows = probing.searched((10**6, 10**6), 256, 2)
+    windows = probing.search_windows((10**6, 10**6), 256, 2)
     assert probing.without_data(read, [(), ()], [0, 1], windows) == [] and seen == [1024]
 
 
 def test_scattered_windows_cover_each_pixel_once():
     for height, width, rows, cols in np.random.default_rng(0).integers(1, 30, (100, 4)).tolist():
         visits = np.zeros((height, width), int)
-        for window in probing.scattered((height, width), (rows, cols)):
+        for window in probing.scattered_windows((height, width), (rows, cols)):
             visits[window.toslices()] += 1
         assert (visits == 1).all()

@@ -11,8 +11,14 @@ from rasterio.windows import Window
 from rsclassify.errors import InputError
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.bands import Band, with_unique_names
-from rsclassify.imagery.probing import VALUES, may_be_missing, scattered, searched, without_data
-from rsclassify.imagery.validity import Fill, MaskedValues, Missing, validated
+from rsclassify.imagery.probing import (
+    VALUES,
+    find_empty_bands,
+    may_be_missing,
+    scattered_windows,
+    search_windows,
+)
+from rsclassify.imagery.validity import Fill, MaskedValues, Missing, mask_missing
 from rsclassify.records import Series
 from rsclassify.support import limits
 from rsclassify.support.messages import Doubt, listing
@@ -48,7 +54,7 @@ class ArrayScene:
         self.block_shape = 1, self.grid.width
 
     def read(self, window: Window) -> MaskedValues:
-        return validated(self._values(slice(None), window), self.missing)
+        return mask_missing(self._values(slice(None), window), self.missing)
 
     def _values(self, bands: list[int] | slice, window: Window) -> np.ndarray:
         block = self.array[(slice(None), *window.toslices())][bands]
@@ -73,12 +79,12 @@ class ArrayScene:
         if not suspects:
             return []
         if not self.is_lazy:
-            windows = searched(self.grid.shape, self.grid.width, len(suspects))
-            return without_data(self._values, missing, suspects, windows)
+            windows = search_windows(self.grid.shape, self.grid.width, len(suspects))
+            return find_empty_bands(self._values, missing, suspects, windows)
         try:
             self.array = _with_middle_computed(self.array)
             windows = chunk_windows(in_blocks(self.array, VALUES // len(suspects)))
-            return without_data(self._values, missing, suspects, windows)
+            return find_empty_bands(self._values, missing, suspects, windows)
         except Exception:  # it may run only on the user's cluster; if not, the run says why
             return []
 
@@ -106,7 +112,7 @@ def _is_lazy(array: Any) -> bool:
 def chunk_windows(array: Any) -> Iterator[Window]:
     """The chunks of a Dask array, the middle one first."""
     rows, cols = (np.cumsum([0, *lengths]).tolist() for lengths in array.chunks[1:])
-    for at in scattered(array.numblocks[1:], (1, 1)):
+    for at in scattered_windows(array.numblocks[1:], (1, 1)):
         i, j = at.row_off, at.col_off
         yield Window.from_slices(rows[i : i + 2], cols[j : j + 2])
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rsclassify.errors import InputError
-from rsclassify.imagery.bands import GENERIC, Band, numbered_apart, role_of_name
+from rsclassify.imagery.bands import GENERIC, Band, make_unique, role_of_name
 from rsclassify.imagery.cubes.arrays import ArrayScene, stack_arrays
 from rsclassify.imagery.cubes.georeferencing import grid_mapping, grid_of, is_time, spatial_dims
 from rsclassify.imagery.files.formats.modis import scale_doubts
@@ -138,7 +138,7 @@ def _date_labels(coordinate: Any) -> list[str]:
         shorter = np.datetime_as_string(values, unit).tolist()
         labels = shorter if len(set(shorter)) == len(set(labels)) else labels
     safe = ["".join(c if c.isalnum() or c in "-_" else "-" for c in label) for label in labels]
-    return numbered_apart(safe)
+    return make_unique(safe)
 
 
 def _stored_values(variable: Any) -> Any:

@@ -96,12 +96,14 @@ def grid_of(source: Any, variable: Any, y: Hashable, x: Hashable) -> tuple[Grid,
                 "irregular_grid",
                 f"the {x} and {y} coordinates are no regular grid, so a GeoTIFF of the classes "
                 "would have no georeferencing; reproject the cube first if you need one",
-dimensions=[str(y), str(x)],
+                dimensions=[str(y), str(x)],
             )
     if transform is not None and transform.is_identity:
         transform = None
     if transform is None and ("gcps" in mapped or "rpcs" in mapped):
-        message = "a GeoTIFF of this cube's classes would lack its control points; classify the file"
+        message = (
+            "a GeoTIFF of this cube's classes would lack its control points; classify the file"
+        )
         warn("control_points_lost", message)
     size = variable.sizes[x], variable.sizes[y]
     return Grid(*size, transform, None if transform is None else crs), tuple(notes)

@@ -8,7 +8,7 @@ from rsclassify.errors import OptionError
 from rsclassify.imagery.band_selection import overrides
 from rsclassify.imagery.band_selection.choice import BandChoice, choose_bands
 from rsclassify.imagery.band_selection.menu import BandMenu
-from rsclassify.imagery.bands import numbered_apart, sounds_categorical, with_roles
+from rsclassify.imagery.bands import make_unique, sounds_categorical, with_roles
 from rsclassify.imagery.cubes.arrays import ArrayScene, stack_arrays
 from rsclassify.imagery.cubes.cube import Cube
 from rsclassify.imagery.derived.indices import Indices, places_to_read
@@ -33,7 +33,7 @@ def array_scenes(
     found = [_with_overrides(scene, factors, options) for scene, factors in pairs]
     groups = [found]
     if flag:
-        names = numbered_apart([scene.name.removeprefix("the ") for scene in found])
+        names = make_unique([scene.name.removeprefix("the ") for scene in found])
         groups = [[replace(scene, name=name)] for scene, name in zip(found, names, strict=True)]
     plans = [_ArrayPlan(group, options, wanted) for group in groups]
     choose_bands(plans, flag)

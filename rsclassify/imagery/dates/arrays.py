@@ -14,14 +14,14 @@ from rsclassify.imagery.cubes.cube import Cube
 from rsclassify.imagery.cubes.stacking import array_scenes
 from rsclassify.imagery.dates import clear_ground
 from rsclassify.imagery.dates.acquisition_dates import date_in, without_date
-from rsclassify.imagery.dates.series import Request
+from rsclassify.imagery.dates.series import SeriesRequest
 from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.mosaic.arrays import place_on_union
 from rsclassify.imagery.scene import Scene
 from rsclassify.options.reading import InputOptions
 
 
-def array_series(items: Sequence[Any], options: InputOptions, request: Request) -> Scene:
+def array_series(items: Sequence[Any], options: InputOptions, request: SeriesRequest) -> Scene:
     steps = [step for item in items for step in _steps(item)]
     if len(steps) == 1:
         steps = _split_by_band_dates(steps[0])

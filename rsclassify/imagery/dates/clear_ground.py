@@ -8,9 +8,9 @@ import numpy as np
 from rasterio.windows import Window
 
 from rsclassify.imagery.cubes.arrays import ArrayScene, chunk_windows, in_blocks
-from rsclassify.imagery.probing import VALUES, scattered
+from rsclassify.imagery.probing import VALUES, scattered_windows
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.validity import validated
+from rsclassify.imagery.validity import mask_missing
 from rsclassify.support.messages import count_of, percent, warn
 
 _WINDOW_PIXELS, _LOOKS = 2**16, 6
@@ -83,7 +83,9 @@ def _windows(sources: Sequence[Scene]) -> Iterator[Window]:
     # Whole blocks, so that none is decoded twice.
     rows, cols = (min(side, 2**13) for side in first.block_shape)
     rows = min(rows, max(VALUES // (cols * len(first.bands)), 1))
-    return scattered(first.grid.shape, (rows * max(_WINDOW_PIXELS // (rows * cols), 1), cols))
+    return scattered_windows(
+        first.grid.shape, (rows * max(_WINDOW_PIXELS // (rows * cols), 1), cols)
+    )
 
 
 def _clear(sources: Sequence[Any], window: Window) -> Iterator[np.ndarray]:
@@ -91,7 +93,7 @@ def _clear(sources: Sequence[Any], window: Window) -> Iterator[np.ndarray]:
         import dask
 
         blocks = dask.compute(*(s.array[(slice(None), *window.toslices())] for s in sources))
-        found = (validated(block, s.missing) for block, s in zip(blocks, sources, strict=True))
+        found = (mask_missing(block, s.missing) for block, s in zip(blocks, sources, strict=True))
     else:
         found = (source.read(window) for source in sources)
     return (np.ones(values.shape[1:], bool) if valid is None else valid for values, valid in found)

@@ -17,7 +17,7 @@ from rsclassify.imagery.band_selection.choice import choose_bands
 from rsclassify.imagery.dates import clear_ground
 from rsclassify.imagery.dates.acquisition_dates import split_by_date
 from rsclassify.imagery.dates.date_masks import pair_masks, refuse_masks
-from rsclassify.imagery.dates.series import Request
+from rsclassify.imagery.dates.series import SeriesRequest
 from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.inventory import Inventory
@@ -26,7 +26,7 @@ from rsclassify.imagery.grouping.band_files import group_band_files
 from rsclassify.imagery.grouping.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
 from rsclassify.imagery.inputs import input_inventory, scene_names
 from rsclassify.imagery.mosaic.cropping import cut_to
-from rsclassify.imagery.mosaic.scene import mosaic
+from rsclassify.imagery.mosaic.scene import join_pieces
 from rsclassify.imagery.mosaic.union import union_grid
 from rsclassify.imagery.mosaic.units import check_units
 from rsclassify.imagery.scene import Scene
@@ -44,7 +44,10 @@ _Granule = list[tuple[int, Inventory]]
 
 
 def file_series(
-    entries: Sequence[Any], options: InputOptions, request: Request, centres: np.ndarray | None
+    entries: Sequence[Any],
+    options: InputOptions,
+    request: SeriesRequest,
+    centres: np.ndarray | None,
 ) -> Scene:
     """One scene of all the dates. `centres` tell the units of a model that is being applied."""
     # A wildcard for the dates often matches their masks too.
@@ -73,7 +76,7 @@ def check_gaps(stack: Scene, inventories: Sequence[Inventory], options: InputOpt
         if len(groups) < 2 or not (dated or alike) or not clear_ground.has_gaps(stack):
             return
         with ignoring(InputWarning):  # they were given for the stack
-            dates, _ = _open_dates(groups, options, Request(options, None, None), None)
+            dates, _ = _open_dates(groups, options, SeriesRequest(options, None, None), None)
         clear_ground.warn_of_gaps(
             [opened.enter_context(closing(d)) for d in dates.values()], [*dates]
         )
@@ -89,7 +92,10 @@ def _granules(inventories: Sequence[Inventory]) -> list[_Granule]:
 
 
 def _open_dates(
-    groups: Sequence[_Granule], options: InputOptions, request: Request, centres: np.ndarray | None
+    groups: Sequence[_Granule],
+    options: InputOptions,
+    request: SeriesRequest,
+    centres: np.ndarray | None,
 ) -> tuple[dict[int, Scene], Timeline]:
     """A scene for each time, all on one grid."""
     area = None if options.aoi is None else AreaOfInterest(options.aoi)
@@ -133,7 +139,9 @@ def _open_dates(
         _check_overlap(pieces, grid)
     for own_pieces in pieces.values():
         warn_of_hidden_pieces(own_pieces, grid, area)
-    joined = {t: mosaic(own, grid, options.resampling, own[0].name) for t, own in pieces.items()}
+    joined = {
+        t: join_pieces(own, grid, options.resampling, own[0].name) for t, own in pieces.items()
+    }
     return {time: cut_to(scene, area) for time, scene in joined.items()}, timeline
 
 

@@ -24,7 +24,7 @@ from rsclassify.support.messages import count_of, listing, percent
 _PERCENTILES = {"fill": (), "median": (50.0,), "percentiles": (10.0, 25.0, 50.0, 75.0, 90.0)}
 
 
-class Request:
+class SeriesRequest:
     """What the options and any model ask to be done with the dates."""
 
     def __init__(

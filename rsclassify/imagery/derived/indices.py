@@ -10,7 +10,7 @@ import numpy as np
 from rsclassify.errors import InputError
 from rsclassify.imagery.band_selection import matching
 from rsclassify.imagery.band_selection.menu import BandMenu
-from rsclassify.imagery.bands import DATE, INDICES, Band, name_key, numbered_apart
+from rsclassify.imagery.bands import DATE, INDICES, Band, make_unique, name_key
 from rsclassify.imagery.validity import MaskedValues
 from rsclassify.records import ModelBand
 from rsclassify.support.messages import count_of, listing
@@ -82,7 +82,7 @@ def _index_bands(name: str, menu: BandMenu) -> list[Band]:
         runs = [sorted(place for run in runs for place in run)]
     pairs = [pair for run in runs for pair in _pairs(name, bands, run, label)]
     days = [DATE.search(bands[first].name) if len(pairs) > 1 else None for first, _ in pairs]
-    names = numbered_apart([f"{name} {day[0]}" if day else name for day in days])
+    names = make_unique([f"{name} {day[0]}" if day else name for day in days])
     return [
         Band(n, role=name, operands=pair, family=name) for n, pair in zip(names, pairs, strict=True)
     ]

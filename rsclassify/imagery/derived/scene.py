@@ -12,8 +12,7 @@ from rsclassify.imagery.bands import Band
 from rsclassify.imagery.cubes.arrays import ArrayScene, in_blocks
 from rsclassify.imagery.probing import VALUES
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.validity import MaskedValues, Missing, validated
-
+from rsclassify.imagery.validity import MaskedValues, Missing, mask_missing
 
 
 class Step(Protocol):
@@ -75,13 +74,11 @@ def derived_array(step: Step, *sources: ArrayScene) -> ArrayScene:
         for top in range(0, first.grid.height, rows):
             array[:, top : top + rows] = compute(*(s.array[:, top : top + rows] for s in sources))
     notes = _notes(step, sources)
-    return replace(
-        first, array=array, bands=step.bands, missing=[()] * count, notes=notes
-    )
+    return replace(first, array=array, bands=step.bands, missing=[()] * count, notes=notes)
 
 
 def _block(step: Step, missing: Sequence[Missing], *blocks: Any) -> np.ndarray:
-    values, valid = step(*map(validated, blocks, missing))
+    values, valid = step(*map(mask_missing, blocks, missing))
     return values if valid is None else np.where(valid, values, step.dtype.type("nan"))
 
 

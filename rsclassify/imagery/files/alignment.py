@@ -35,7 +35,7 @@ def common_grid(
         lead = _finest_source(placed, coarsest=resolution == "coarsest")
         whole = lead.grid
     else:
-        whole = resized(lead.grid, float(resolution), lead.label)
+        whole = resize_grid(lead.grid, float(resolution), lead.label)
     grid = _crop_to_overlap(whole, lead, placed)
     if grid.shape == whole.shape:
         return grid, []
@@ -140,7 +140,7 @@ def _finest_source(sources: list[RasterFile], coarsest: bool) -> RasterFile:
     return best
 
 
-def resized(grid: Grid, size: float, label: str) -> Grid:
+def resize_grid(grid: Grid, size: float, label: str) -> Grid:
     """The same ground in pixels of another size."""
     across, down = (size / side for side in pixel_sides(grid))
     width, height = grid.width / across, grid.height / down

@@ -25,8 +25,8 @@ from rsclassify.imagery.validity import (
     WEATHER,
     Fill,
     MaskedValues,
-    both,
-    unfilled,
+    valid_in_both,
+    where_not_fill,
 )
 from rsclassify.support.messages import listing, percent
 
@@ -88,7 +88,7 @@ class FileScene:
         if excluded is not None and excluded.all():  # no need to decode the bands
             return np.zeros((len(self.bands), *excluded.shape), self.dtype), ~excluded
         values, valid = self._read_bands(window)
-        valid = both(valid, None if excluded is None else ~excluded)
+        valid = valid_in_both(valid, None if excluded is None else ~excluded)
         return values, None if valid is None or valid.all() else valid
 
     def why_empty(self) -> str:
@@ -129,10 +129,10 @@ class FileScene:
         shared: list[tuple[np.ndarray, Fill]] = []
         for reader, positions in self._readers:
             layer, layer_valid = reader.read(window)
-            values[positions], valid = layer, both(valid, layer_valid)
+            values[positions], valid = layer, valid_in_both(valid, layer_valid)
             if fill := self._shared_fills.get(positions[0]):
                 shared += [(band, fill) for band in reader.as_stored(window, layer)]
-        return values, both(valid, unfilled(shared))
+        return values, valid_in_both(valid, where_not_fill(shared))
 
     def _exclusions(self) -> str:
         windows = [self._on_whole_grid(window) for window in _sample_windows(self.grid)]

@@ -13,7 +13,7 @@ from rsclassify.geometry.placement import Placement
 from rsclassify.geometry.resampling import SourceArray, reach, resample
 from rsclassify.imagery.block_cache import ResampledBlocks
 from rsclassify.imagery.files.inventory import Channel
-from rsclassify.imagery.validity import Fill, MaskedValues, can_hold, differs, unfilled
+from rsclassify.imagery.validity import Fill, MaskedValues, can_hold, differs, where_not_fill
 
 #: A window that needs more source values than this is resampled in parts.
 PATCH_VALUES = 2**21
@@ -67,7 +67,7 @@ class BandReader:
         for position, value in self._nodata:
             valid &= differs(values[position], value)
         if self._fill:
-            valid &= unfilled((band, self._fill) for band in values)
+            valid &= where_not_fill((band, self._fill) for band in values)
         if floating:
             for band in values:
                 valid &= np.isfinite(band)

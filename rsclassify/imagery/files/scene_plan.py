@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from rsclassify.errors import InputError
-from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.band_selection import overrides
 from rsclassify.imagery.band_selection.choice import BandChoice
 from rsclassify.imagery.bands import sounds_like_helper

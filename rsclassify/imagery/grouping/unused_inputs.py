@@ -12,7 +12,7 @@ from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.files.scene_plan import ScenePlan
 from rsclassify.imagery.mosaic.scene import MosaicScene, Piece
-from rsclassify.imagery.probing import scattered
+from rsclassify.imagery.probing import scattered_windows
 from rsclassify.imagery.scene import Scene
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import listing, warn
@@ -53,7 +53,7 @@ def warn_of_hidden_pieces(scenes: Sequence[Scene], grid: Grid, area: AreaOfInter
     seen: set[Window] = set()
     for piece in suspects:
         part = parts[piece]
-        for look in islice(scattered((part.height, part.width), (_SIDE, _SIDE)), _LOOKS):
+        for look in islice(scattered_windows((part.height, part.width), (_SIDE, _SIDE)), _LOOKS):
             col, row = part.col_off + look.col_off, part.row_off + look.row_off
             window = Window(col, row, look.width, look.height)
             if piece not in shown and window not in seen:

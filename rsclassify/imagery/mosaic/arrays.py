@@ -18,13 +18,12 @@ from rsclassify.geometry.resampling import reach
 from rsclassify.imagery.bands import Band
 from rsclassify.imagery.cubes.arrays import ArrayScene, in_blocks
 from rsclassify.imagery.mosaic.cropping import cut_to
-from rsclassify.imagery.mosaic.scene import MosaicScene, Piece, laid_out, mosaic
+from rsclassify.imagery.mosaic.scene import MosaicScene, Piece, join_pieces, lay_out
 from rsclassify.imagery.mosaic.union import union_grid
 from rsclassify.imagery.mosaic.units import check_units
 from rsclassify.imagery.probing import VALUES
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.validity import MaskedValues, Missing, validated
-
+from rsclassify.imagery.validity import MaskedValues, Missing, mask_missing
 
 
 def join_arrays(scenes: Sequence[ArrayScene], resampling: str) -> Scene:
@@ -37,7 +36,7 @@ def join_arrays(scenes: Sequence[ArrayScene], resampling: str) -> Scene:
             "coordinates"
         )
     grid = union_grid(scenes)
-    whole = cut_to(mosaic(scenes, grid, resampling, "mosaic"), None)
+    whole = cut_to(join_pieces(scenes, grid, resampling, "mosaic"), None)
     if any(scene.is_lazy for scene in scenes):
         return _lazy_mosaic(scenes, grid, resampling, "mosaic")
     check_units(scenes)
@@ -99,7 +98,7 @@ class _Excerpt:
         top, left = window.row_off - self.window.row_off, window.col_off - self.window.col_off
         block = self.block[:, top : top + window.height, left : left + window.width]
         assert block.shape[1:] == (window.height, window.width)
-        return validated(block, self.missing)
+        return mask_missing(block, self.missing)
 
 
 def _source_window(piece: Piece, part: Window, grid: Grid, resampling: str) -> Window | None:
@@ -132,5 +131,5 @@ def _block(
     held: list[Any] = [replace(e, block=block) for (e, _), block in zip(parts, blocks, strict=True)]
     pieces = (Piece(excerpt, grid, resampling) for excerpt in held)
     laid = zip(pieces, (part for _, part in parts), strict=True)
-    values, valid = laid_out(laid, window, bands, stored)
+    values, valid = lay_out(laid, window, bands, stored)
     return values.astype(dtype, copy=False) if valid is None else np.where(valid, values, gap)

@@ -5,10 +5,10 @@ from rasterio.windows import Window
 
 from rsclassify.errors import InputError
 from rsclassify.geometry.coordinates import crs_name
+from rsclassify.imagery.files.alignment import check_size
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.scene import Scene
 from rsclassify.imagery.validity import MaskedValues
-from rsclassify.imagery.files.alignment import check_size
 
 
 def cut_to(scene: Scene, area: AreaOfInterest | None) -> Scene:

@@ -14,7 +14,7 @@ from rsclassify.imagery.bands import Band
 from rsclassify.imagery.files.alignment import grid_change
 from rsclassify.imagery.files.readers import GridReader
 from rsclassify.imagery.mosaic.union import union_grid
-from rsclassify.imagery.mosaic.units import common_units, converted, factors
+from rsclassify.imagery.mosaic.units import common_units, convert_units, scaling_of
 from rsclassify.imagery.scene import Scene
 from rsclassify.imagery.validity import MaskedValues
 from rsclassify.support.messages import count_of, listing, percent
@@ -23,7 +23,7 @@ from rsclassify.support.messages import count_of, listing, percent
 _SPARSE = 0.1
 
 
-def mosaic(scenes: Sequence[Scene], grid: Grid, resampling: str, name: str) -> Scene:
+def join_pieces(scenes: Sequence[Scene], grid: Grid, resampling: str, name: str) -> Scene:
     """Pieces with the same bands, on any grids, as one scene on `grid`. It closes them."""
     if len(scenes) == 1 and scenes[0].grid == grid and scenes[0].name == name:
         return scenes[0]
@@ -98,7 +98,7 @@ class MosaicScene:
         ]
 
     def read(self, window: Window) -> MaskedValues:
-        return laid_out(self.meeting(window), window, self.bands, self.dtype)
+        return lay_out(self.meeting(window), window, self.bands, self.dtype)
 
     def why_empty(self) -> str:
         if len(self.pieces) == 1:
@@ -139,12 +139,12 @@ class MosaicScene:
                 change = grid_change(piece.scene.grid, self.grid)
                 changes.setdefault(change, []).append(piece.scene.name)
         notes += (f"Resampled {listing(n, 4)} {how} ({resampling})" for how, n in changes.items())
-        if any(factors(scene.bands) != factors(self.bands) for scene in self._scenes):
+        if any(scaling_of(scene.bands) != scaling_of(self.bands) for scene in self._scenes):
             notes.append("The pieces differ in scale or offset, so each is converted by its own")
         return tuple(dict.fromkeys(notes))
 
 
-def laid_out(
+def lay_out(
     parts: Iterable[tuple[Piece, Window]], window: Window, bands: Sequence[Band], dtype: np.dtype
 ) -> MaskedValues:
     """One window of the mosaic, from the parts of it that pieces reach."""
@@ -159,7 +159,7 @@ def laid_out(
         row, col = int(rows[0]), int(cols[0])
         height, width = int(rows[-1]) + 1 - row, int(cols[-1]) + 1 - col
         own, valid = piece.view.read(Window(part.col_off + col, part.row_off + row, width, height))
-        own = converted(own, piece.scene.bands, bands, dtype)
+        own = convert_units(own, piece.scene.bands, bands, dtype)
         if valid is None and (height, width) == shape and gaps.all():
             return own, None
         at = np.s_[..., top + row : top + row + height, left + col : left + col + width]

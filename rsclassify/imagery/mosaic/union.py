@@ -14,9 +14,9 @@ from rsclassify.geometry.antimeridian import period_of
 from rsclassify.geometry.coordinates import apply, crs_name
 from rsclassify.geometry.grid import Grid, compose
 from rsclassify.geometry.placement import Placement, lattice, same_pixels
-from rsclassify.imagery.files.alignment import pixel_sides, resized, warn_of_assumed_crs
+from rsclassify.imagery.files.alignment import pixel_sides, resize_grid, warn_of_assumed_crs
 from rsclassify.imagery.scene import Scene
-from rsclassify.support.messages import listing, warn
+from rsclassify.support.messages import listing
 
 #: Pixels whose areas differ by less than this share are of one size.
 _NEAR_TIE = 0.02
@@ -42,7 +42,7 @@ def union_grid(scenes: Sequence[Scene], resolution: float | str | None = None) -
     whole = lead if is_lead else replace(lead, rpcs=None).crop(window)
     if resolution is None or isinstance(resolution, str):
         return whole
-    return resized(whole, float(resolution), "the mosaic")
+    return resize_grid(whole, float(resolution), "the mosaic")
 
 
 def _unplaced_grid(scenes: Sequence[Scene], resolution: float | str | None) -> Grid:

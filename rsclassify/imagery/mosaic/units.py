@@ -6,11 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from rsclassify.errors import InputError
 from rsclassify.imagery.bands import Band
-from rsclassify.imagery.probing import scattered
+from rsclassify.imagery.probing import scattered_windows
 from rsclassify.imagery.scene import Scene
-from rsclassify.support.messages import count_of, warn
+from rsclassify.support.messages import warn
 
 #: Values that differ so many times, more than land and sea do, are in other units.
 _OTHER_UNITS = 30
@@ -22,21 +21,21 @@ def common_units(scenes: Sequence[Scene]) -> tuple[tuple[Band, ...], np.dtype]:
     """The mosaic's bands and type: as stored if all pieces scale alike, else in physical units."""
     first = scenes[0]
     dtype = np.result_type(*{scene.dtype for scene in scenes})
-    if len({factors(scene.bands) for scene in scenes}) == 1:
+    if len({scaling_of(scene.bands) for scene in scenes}) == 1:
         return first.bands, np.dtype("uint8") if dtype.kind == "b" else dtype
     bands = tuple(replace(band, scale=1.0, offset=0.0) for band in first.bands)
     return bands, np.dtype("float64" if any(s.dtype == "float64" for s in scenes) else "float32")
 
 
-def factors(bands: Sequence[Band]) -> tuple[tuple[float, float], ...]:
+def scaling_of(bands: Sequence[Band]) -> tuple[tuple[float, float], ...]:
     return tuple((band.scale, band.offset) for band in bands)
 
 
-def converted(
+def convert_units(
     values: np.ndarray, own: Sequence[Band], bands: Sequence[Band], dtype: np.dtype
 ) -> np.ndarray:
     """Values of a piece's `own` bands, in the units and type that `common_units` gave."""
-    if factors(own) == factors(bands):
+    if scaling_of(own) == scaling_of(bands):
         return np.ascontiguousarray(values, dtype)
     physical = np.empty(values.shape, dtype)
     with np.errstate(over="ignore", invalid="ignore"):  # invalid pixels may hold anything
@@ -47,7 +46,7 @@ def converted(
 
 def check_units(scenes: Sequence[Scene]) -> None:
     """Warn if pieces that are stored differently seem to be in different units too."""
-    kinds = {(scene.dtype, factors(scene.bands)): scene for scene in reversed(scenes)}
+    kinds = {(scene.dtype, scaling_of(scene.bands)): scene for scene in reversed(scenes)}
     if len(kinds) < 2:
         return
     sizes = [(size, scene.name) for scene in kinds.values() if (size := _typical_size(scene))]
@@ -57,13 +56,13 @@ def check_units(scenes: Sequence[Scene]) -> None:
             "other_units",
             f"values reach {high:.4g} in {bright} but {low:.4g} in {dim}; if their units differ, "
             "they will share no class, so give each input its own --scale",
-inputs=[bright, dim],
+            inputs=[bright, dim],
         )
 
 
 def _typical_size(scene: Scene) -> float | None:
-    scale, offset = np.array(factors(scene.bands)).T
-    for window in islice(scattered(scene.grid.shape, (_SIDE, _SIDE)), _LOOKS):
+    scale, offset = np.array(scaling_of(scene.bands)).T
+    for window in islice(scattered_windows(scene.grid.shape, (_SIDE, _SIDE)), _LOOKS):
         values, valid = scene.read(window)
         found = values.reshape(len(values), -1) if valid is None else values[:, valid]
         if found.size:

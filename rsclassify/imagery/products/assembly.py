@@ -32,7 +32,7 @@ def offer_quality_as_band(inventory: Inventory) -> None:
 def doubt_clouds(inventory: Inventory, finding: str, noun: str) -> None:
     """Warn of a raster that may mark clouds but is not understood, unless a mask is given."""
     inventory.doubt(
-"clouds_not_masked",
+        "clouds_not_masked",
         f"{finding}, so its clouds are masked only if you give such {noun} to --exclude or --mask",
-settled_by=("mask", "exclude", "keep_clouds"),
+        settled_by=("mask", "exclude", "keep_clouds"),
     )

@@ -12,7 +12,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from rsclassify.imagery.files.inventory import Channel, Flag, Quality
-from rsclassify.imagery.probing import scattered
+from rsclassify.imagery.probing import scattered_windows
 from rsclassify.imagery.validity import CLOUD, DEFECTIVE, FILL, SHADOW
 from rsclassify.support.messages import warn
 
@@ -64,7 +64,7 @@ def codes_in(channel: Channel, telling: Callable[[float], bool]) -> set[float]:
     Overviews would be quicker, but they may be averaged, and those of JPEG 2000 always are.
     """
     found: set[float] = set()
-    for window in islice(scattered(channel.source.grid.shape, _SIZE), _WINDOWS):
+    for window in islice(scattered_windows(channel.source.grid.shape, _SIZE), _WINDOWS):
         values = _read(channel, window)
         found |= set(np.unique(values[np.isfinite(values)]).tolist())
         if any(map(telling, found - set(channel.nodata))):

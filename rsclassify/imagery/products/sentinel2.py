@@ -31,11 +31,11 @@ def calibrate(inventory: Inventory, origin: ProductSource) -> str:
     named = _HAS_OFFSET.search(f"{origin.folder.path}/{origin.part.member}")
     if named and not metadata and not all(map(is_converted, inventory.channels)):
         inventory.doubt(
-"unstated_offset",
+            "unstated_offset",
             f"{origin.folder.label} is named as a product whose values are raised by 1000, but has "
             f"no MTD_MSIL{named[1].upper()}.xml to say so, and none is taken off; put that file "
             "beside the bands, or give --offset -0.1",
-settled_by=("offset", "raw_values"),
+            settled_by=("offset", "raw_values"),
         )
     inventory.channels = [_calibrated(channel, calibration) for channel in inventory.channels]
     has_scl = any(quality.channel.band.name == "SCL" for quality in inventory.quality)

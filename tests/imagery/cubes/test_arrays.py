@@ -5,7 +5,7 @@ import rasterio
 import rsclassify
 from rsclassify import InputError, InputWarning, OptionError
 from rsclassify.imagery.cubes.arrays import in_blocks
-from rsclassify.imagery.validity import validated
+from rsclassify.imagery.validity import mask_missing
 from tests.support import read_map
 
 FIT = {"classes": 6, "sample_size": 3000, "restarts": 1}
@@ -51,9 +51,9 @@ def test_arrays_as_scenes_get_a_map_each(values, tmp_path):
 
 def test_a_pixel_needs_every_band():
     block = np.ma.masked_equal([[[1, np.inf, 3, 4, 7, -3.4e38]], [[7, 2, np.nan, 9, 5, 6]]], 9)
-    valid = validated(block, [[7, -3.40282e38], []])[1]
+    valid = mask_missing(block, [[7, -3.40282e38], []])[1]
     assert valid.tolist() == [[True, False, False, False, False, False]]
-    assert validated(np.ones((1, 2, 2), bool), [[-1, 0.5, np.nan]])[1] is None
+    assert mask_missing(np.ones((1, 2, 2), bool), [[-1, 0.5, np.nan]])[1] is None
 
 
 def test_large_chunks_are_cut_and_empty_ones_dropped():

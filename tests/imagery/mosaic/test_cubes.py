@@ -26,7 +26,7 @@ def test_cubes_give_the_map_of_the_whole(ground, lazy):
 
 @pytest.mark.parametrize("resampling", ["nearest", "cubic"])
 def test_lazy_blocks_are_the_pixels_of_the_eager_mosaic(ground, resampling, monkeypatch):
-    monkeypatch.setattr("rsclassify.imagery.mosaic.arrays._VALUES", 3 * 50 * 50)
+    monkeypatch.setattr("rsclassify.imagery.mosaic.arrays.VALUES", 3 * 50 * 50)
     parts = [
         cube(ground, 701_000),
         cube(ground[:, :50], 295_000, crs="EPSG:32631"),
