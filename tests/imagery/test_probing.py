@@ -71,7 +71,7 @@ def test_a_clean_input_costs_one_small_read_however_large():
         return np.ones((len(bands), window.height, window.width))
 
     windows = probing.search_windows((10**6, 10**6), 256, 2)
-    assert probing.without_data(read, [(), ()], [0, 1], windows) == [] and seen == [1024]
+    assert probing.find_empty_bands(read, [(), ()], [0, 1], windows) == [] and seen == [1024]
 
 
 def test_scattered_windows_cover_each_pixel_once():

@@ -118,20 +118,24 @@ def choose_bands(scenes: Sequence[BandChoice], flag: str) -> None:
 
 
 def _declare_roles(scenes: Sequence[BandChoice]) -> None:
-    """Follow --roles. Bands with the first scene's names get its roles, whatever their order."""
+    """Follow --roles in each scene.
+
+    Unless --bands or a model chooses from each scene by itself, the others are matched to the
+    first: bands with its names get its roles, and --roles need not suit them at all.
+    """
     first = scenes[0]
     firsts = [band.for_model() for band in first.menu.bands]
     declared = overrides.read_roles(first.menu, first.options)
     for scene in scenes:
-        if places := matching.find_by_name(scene.menu.bands, firsts, ()):
+        if scene.is_asked_for:
+            pairs = overrides.read_roles(scene.menu, scene.options)
+        elif places := matching.find_by_name(scene.menu.bands, firsts, ()):
             pairs = [(places[place], role) for place, role in declared]
         else:
             try:
                 pairs = overrides.read_roles(scene.menu, scene.options)
             except (InputError, OptionError):
-                if scene.is_asked_for:
-                    raise
-                continue  # it gets the first scene's roles when it is matched to that
+                continue
         scene.notes.append(overrides.set_roles(scene.menu.bands, pairs))
 
 
