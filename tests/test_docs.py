@@ -76,3 +76,11 @@ def test_a_missing_extra_is_named_by_its_package_as_in_the_manual(extra):
     advice = str(raised.value).rpartition(": ")[2]
     assert shlex.split(advice) == ["pip", "install", requirement.partition(">")[0]]
     assert f"`{advice}`" in (ROOT / "docs" / "install.md").read_text("utf-8")
+
+
+def test_every_warning_has_a_code_and_the_manual_lists_them_all():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "rsclassify").rglob("*.py"))
+    given = re.findall(r'\b(?:warn|Doubt|\w*doubt)\(\s*"([a-z0-9_]+)",', source)
+    listed = (ROOT / "docs" / "checks.md").read_text("utf-8").partition("## Codes")[2]
+    assert set(given) == set(re.findall(r"`(\w+)`", listed[listed.index("|") :]))
+    assert source.count("warnings.warn(") == 3  # in `warn`, and scikit-learn's own two

@@ -1,16 +1,15 @@
 """What the command says: results on stdout; progress, notes and warnings on stderr."""
 
 import json
-import math
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import click
 
-from rsclassify.errors import RsclassifyWarning, without_secrets
+from rsclassify.errors import RsclassifyWarning
 from rsclassify.support.host import host
 from rsclassify.support.progress import Bar
 
@@ -71,7 +70,7 @@ class Console:
         text, is_ours = self._worded(str(message)), isinstance(message, RsclassifyWarning)
         if text in self._warnings or not (is_ours or self.verbose):
             return
-        code, details = (message.code, _as_json(message.details)) if is_ours else (None, {})
+        code, details = (message.code, dict(message.details)) if is_ours else (None, {})
         self._warnings[text] = {"code": code, "message": text, **details}
         event = {"warning": text, "code": code, "details": details}
         self._say(json.dumps(event) if self._events else f"Warning: {text}")
@@ -79,16 +78,3 @@ class Console:
     def _say(self, line: str) -> None:
         self._bar.close()
         click.echo(line, err=True)
-
-
-def _as_json(value: Any) -> Any:
-    """A warning's detail in JSON's own types, with null for NaN and without a URL's secrets."""
-    if hasattr(value, "tolist"):  # one of numpy's numbers or arrays
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {without_secrets(str(key)): _as_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_as_json(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int) else without_secrets(str(value))

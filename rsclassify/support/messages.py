@@ -1,7 +1,8 @@
 """Helpers for notes, warnings and errors."""
 
+import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from rsclassify.errors import InputWarning, RsclassifyWarning, without_secrets
@@ -16,13 +17,25 @@ class Doubt(NamedTuple):
 
 
 def warn(
-    code: str, message: str = "", category: type[RsclassifyWarning] = InputWarning, **details: Any
+    code: str, message: str, category: type[RsclassifyWarning] = InputWarning, **details: Any
 ) -> None:
     """Give a warning. Its code and details are public: `--json` prints them, and they must last."""
-    code, message = (code, message) if message else ("", code)  # until every caller has a code
     warning = category(without_secrets(message))
-    warning.code, warning.details = code, details
+    warning.code, warning.details = code, _as_json(details)
     warnings.warn(warning, stacklevel=2)
+
+
+def _as_json(value: Any) -> Any:
+    """A warning's detail in JSON's own types, with null for NaN and without a URL's secrets."""
+    if hasattr(value, "tolist"):  # one of numpy's numbers or arrays
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {without_secrets(str(key)): _as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_json(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else without_secrets(str(value))
 
 
 def printable(text: str) -> str:
