@@ -10,7 +10,7 @@ from rasterio.transform import Affine
 
 from rsclassify.errors import InputError, OptionError
 from rsclassify.finishing.map_job import MapJob, open_map_job
-from rsclassify.geometry.coordinates import apply
+from rsclassify.geometry.coordinates import apply_affine
 from rsclassify.options.base import split
 from rsclassify.options.maps import MapRunOptions, SampleOptions
 from rsclassify.options.writing import FileOptions
@@ -80,7 +80,7 @@ def sample(
         rng = np.random.default_rng(how.seed)
         ranks = [rng.choice(*pair, replace=False) for pair in zip(pixels, wanted, strict=True)]
         rows, cols = rng.permutation(_locate(job, ranks)).T
-        x, y = apply(grid.transform or Affine.identity(), cols + 0.5, rows + 0.5)
+        x, y = apply_affine(grid.transform or Affine.identity(), cols + 0.5, rows + 0.5)
         if file:
             fields = {"point": range(1, len(x) + 1), "row": rows.tolist(), "column": cols.tolist()}
             file.write(x, y, grid.crs if grid.transform else None, fields)

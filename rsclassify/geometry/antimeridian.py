@@ -10,7 +10,7 @@ from shapely import Geometry
 from shapely.affinity import translate
 
 from rsclassify.errors import InputError
-from rsclassify.geometry.coordinates import DEGREES, apply, reproject
+from rsclassify.geometry.coordinates import DEGREES, apply_affine, reproject
 from rsclassify.geometry.grid import Grid
 
 #: Shapes and grids wider than this many turns are not in the CRS that they claim.
@@ -38,7 +38,7 @@ def period_of(crs: CRS | None) -> float | None:
 def bounds_of(grid: Grid) -> tuple[float, float, float, float]:
     """Left, bottom, right and top. In columns and rows if it has no georeferencing."""
     corners = np.array([[0, grid.width]]), np.array([[0], [grid.height]])
-    x, y = apply(grid.transform, *corners) if grid.transform else corners
+    x, y = apply_affine(grid.transform, *corners) if grid.transform else corners
     return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
 

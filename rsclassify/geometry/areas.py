@@ -12,7 +12,7 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from rsclassify.errors import InputError
-from rsclassify.geometry.coordinates import DEGREES, apply, indices, reproject
+from rsclassify.geometry.coordinates import DEGREES, apply_affine, columns_and_rows, reproject
 
 Areas = float | Callable[[Window], np.ndarray] | None
 
@@ -50,7 +50,7 @@ def _ellipsoid(crs: CRS) -> tuple[float, float]:
 
 
 def _geographic_areas(t: Affine, ellipsoid: tuple[float, float], window: Window) -> np.ndarray:
-    cols, rows = indices(window)
+    cols, rows = columns_and_rows(window)
     latitude = t.e * (rows + 0.5) + t.f
     if t.d:
         latitude = latitude + t.d * (cols + 0.5)
@@ -85,7 +85,7 @@ def _measure(crs: CRS, transform: Affine, shape: tuple[int, int], nodes: int) ->
     cols = np.linspace(0.5, shape[1] - 0.5, nodes)[None, :]
 
     def ground(right: float, down: float) -> np.ndarray:
-        x, y = apply(transform, cols + right, rows + down)
+        x, y = apply_affine(transform, cols + right, rows + down)
         return _geocentric(*reproject(crs, DEGREES, x, y))
 
     # Vectors in space have no trouble with the poles or the antimeridian.
@@ -104,7 +104,7 @@ def _geocentric(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
 
 
 def _interpolated_areas(logs: np.ndarray, shape: tuple[int, int], window: Window) -> np.ndarray:
-    cols, rows = indices(window)
+    cols, rows = columns_and_rows(window)
     if np.ptp(logs, axis=1).max() < 1e-6:  # cylindrical: one area a row
         return np.exp(_stretch(logs[:, :1], rows.ravel(), shape[0]))
     by_column = _stretch(logs.T, cols.ravel(), shape[1]).T

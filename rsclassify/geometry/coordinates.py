@@ -18,13 +18,13 @@ DEGREES = CRS.from_epsg(4326)
 NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS",UNIT["unknown",1]]'
 
 
-def indices(window: Window) -> Points:
+def columns_and_rows(window: Window) -> Points:
     """A window's column numbers, shaped (1, cols), and row numbers, shaped (rows, 1)."""
     col, row, width, height = map(int, window.flatten())
     return np.arange(col, col + width)[None, :], np.arange(row, row + height)[:, None]
 
 
-def apply(t: Affine, x: np.ndarray, y: np.ndarray) -> Points:
+def apply_affine(t: Affine, x: np.ndarray, y: np.ndarray) -> Points:
     """Transform points. Without rotation, a row of x and a column of y keep their shapes."""
     if t.b == 0 and t.d == 0:
         return t.a * x + t.c, t.e * y + t.f

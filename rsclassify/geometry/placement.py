@@ -11,7 +11,7 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from rsclassify.geometry.antimeridian import period_of, shifts_onto, x_range
-from rsclassify.geometry.coordinates import Points, apply, indices, reproject
+from rsclassify.geometry.coordinates import Points, apply_affine, columns_and_rows, reproject
 from rsclassify.geometry.grid import Grid, compose
 
 #: Reprojection is exact on a lattice this many pixels apart, and interpolated between.
@@ -53,14 +53,15 @@ class Placement:
 
     def exact(self, cols: np.ndarray, rows: np.ndarray) -> Points:
         if self._affine is not None:
-            return apply(self._affine, cols, rows)
-        x, y = reproject(self.target.crs, self.source.crs, *apply(self._to_world, cols, rows))
+            return apply_affine(self._affine, cols, rows)
+        world = apply_affine(self._to_world, cols, rows)
+        x, y = reproject(self.target.crs, self.source.crs, *world)
         if period := period_of(self.source.crs):
             # The source may count longitude from 0 to 360, or run across the antimeridian.
             t = ~self._to_pixels
             middle = t.c + (t.a * self.source.width + t.b * self.source.height) / 2
             x = x - period * np.round((x - middle) / period)
-        return apply(self._to_pixels, x, y)
+        return apply_affine(self._to_pixels, x, y)
 
     def footprint(self) -> tuple[float, float]:
         """The source columns and rows that one target pixel spans, typically."""
@@ -76,7 +77,7 @@ class Placement:
 
     def centres(self, window: Window) -> Points:
         """Source columns and rows, broadcastable to the window; NaN where there are none."""
-        cols, rows = indices(window)
+        cols, rows = columns_and_rows(window)
         if self._affine is not None:
             return self.exact(cols + 0.5, rows + 0.5)
         node_cols, node_rows = _nodes(cols)[None, :], _nodes(rows)[:, None]

@@ -9,7 +9,7 @@ import numpy as np
 from rasterio.transform import Affine
 
 from rsclassify.errors import OptionError, OutputError
-from rsclassify.geometry.coordinates import DEGREES, NO_CRS, apply, reproject
+from rsclassify.geometry.coordinates import DEGREES, NO_CRS, apply_affine, reproject
 from rsclassify.geometry.grid import Grid
 from rsclassify.output.legend import polygon_qml
 from rsclassify.output.points import write_layer
@@ -76,7 +76,8 @@ class PolygonFile:
             part = slice(first, first + _BATCH_POLYGONS)
             starts = polygons[first : part.stop + 1]
             offsets = rings[starts[0] : starts[-1] + 1]
-            points = np.column_stack(apply(self._transform, *corners[:, offsets[0] : offsets[-1]]))
+            cols, rows = corners[:, offsets[0] : offsets[-1]]
+            points = np.column_stack(apply_affine(self._transform, cols, rows))
             shapes = shapely.from_ragged_array(
                 shapely.GeometryType.POLYGON, points, (offsets - offsets[0], starts - starts[0])
             )
@@ -185,7 +186,8 @@ class PolygonFile:
             )
         if self._crs and self._crs.is_projected:
             # Longitudes run on past 180, or a polygon that crosses it would circle the Earth.
-            centre = np.nan_to_num(reproject(self._crs, DEGREES, *apply(self._transform, *middle)))
+            x, y = apply_affine(self._transform, *middle)
+            centre = np.nan_to_num(reproject(self._crs, DEGREES, x, y))
             moved[0] -= 360 * np.round((moved[0] - centre[0]) / 360.000001)
         return moved.T.round(9)
 

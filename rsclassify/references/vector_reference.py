@@ -11,7 +11,7 @@ from rasterio.windows import Window
 
 from rsclassify.errors import InputError, OptionError
 from rsclassify.geometry.antimeridian import bounds_of, needs_shift, shift_onto_grid
-from rsclassify.geometry.coordinates import apply, total_bounds
+from rsclassify.geometry.coordinates import apply_affine, total_bounds
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.reprojecting import batches
 from rsclassify.geometry.table_features import VectorFeature
@@ -119,7 +119,7 @@ class VectorReference(Reference):
         shapes = np.array([shape for shape, _, _ in features], object)
         points, owners = shapely.get_coordinates(shapes, return_index=True)
         codes = np.array([code for _, code, _ in features], int)[owners]
-        cols, rows = np.floor(apply(~self._grid.transform, *points.T))
+        cols, rows = np.floor(apply_affine(~self._grid.transform, *points.T))
         inside = (cols >= 0) & (cols < self._grid.width) & (rows >= 0) & (rows < self._grid.height)
         if len(outside := owners[~inside]):
             self._note_beyond(len(outside), "point", features[outside[0]].where)

@@ -13,7 +13,7 @@ from rasterio.windows import Window
 
 from rsclassify.errors import InputError, OptionError
 from rsclassify.geometry.antimeridian import bounds_of, period_of, turns_of
-from rsclassify.geometry.coordinates import apply
+from rsclassify.geometry.coordinates import apply_affine
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.reprojecting import batches
 from rsclassify.geometry.vectors import read_features, vector_files
@@ -61,7 +61,8 @@ class _Outlines:
             taken, to = self.points_of(polygons[some]), slice(starts[some[0]], starts[some[-1] + 1])
             x, y = self.points[taken].T
             x = x + np.repeat(shifts[some], counts[some])
-            points[to], joined[to] = np.column_stack(apply(to_pixels, x, y)), self.joined[taken]
+            points[to] = np.column_stack(apply_affine(to_pixels, x, y))
+            joined[to] = self.joined[taken]
         return _Outlines(points, joined, starts)
 
 

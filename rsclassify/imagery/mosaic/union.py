@@ -11,7 +11,7 @@ from rasterio.windows import Window
 
 from rsclassify.errors import InputError
 from rsclassify.geometry.antimeridian import period_of
-from rsclassify.geometry.coordinates import apply, crs_name
+from rsclassify.geometry.coordinates import apply_affine, crs_name
 from rsclassify.geometry.grid import Grid, compose
 from rsclassify.geometry.placement import Placement, lattice, same_pixels
 from rsclassify.imagery.files.alignment import pixel_sides, resize_grid, warn_of_assumed_crs
@@ -101,7 +101,7 @@ def _box(scene: Scene, lead: Grid) -> tuple[float, float, float, float]:
     own = scene.grid
     if own.crs is None or own.crs == lead.crs:
         assert own.transform is not None and lead.transform is not None
-        cols, rows = apply(compose(~lead.transform, own.transform), *lattice(own, 2))
+        cols, rows = apply_affine(compose(~lead.transform, own.transform), *lattice(own, 2))
         return cols.min(), rows.min(), cols.max(), rows.max()
     if (box := Placement(own, lead).extent()) is None:
         raise InputError(

@@ -13,7 +13,7 @@ from rasterio.windows import Window
 
 from rsclassify.cluster.kernels import sweep
 from rsclassify.errors import InputError
-from rsclassify.geometry.coordinates import apply
+from rsclassify.geometry.coordinates import apply_affine
 from rsclassify.geometry.vectors import is_vector
 from rsclassify.imagery.files.aoi import AreaOfInterest, PolygonMask
 from rsclassify.imagery.opening import open_on_grid
@@ -157,7 +157,7 @@ def spot_at(scenes: Sequence[Scene], position: int) -> Spot:
             break
         position -= scene.grid.width * scene.grid.height
     row, column = divmod(position, scene.grid.width)
-    x, y = apply(
+    x, y = apply_affine(
         scene.grid.transform or Affine.identity(), np.array(column + 0.5), np.array(row + 0.5)
     )
     return Spot(row, column, float(x), float(y), scene.name)
