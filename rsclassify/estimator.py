@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -43,27 +42,15 @@ _FLAG = re.compile(r"(?<!\S)(?:--([a-z-]+)|-k\b)")
 _VALUES_AT_A_TIME = 2**21
 
 
-@dataclass(repr=False, eq=False)
 class _Clusterer(
     base.ClassNamePrefixFeaturesOutMixin,
     base.TransformerMixin,
     base.ClusterMixin,
     base.BaseEstimator,
 ):
-    _method: ClassVar[str]
+    """Not a dataclass: Dask tells those apart by their fields, and would confuse two fits."""
 
-    n_clusters: int = 8
-    _: KW_ONLY
-    init: Any = "k-means++"
-    n_init: int | str = "auto"
-    max_iter: int = FitOptions.max_iter
-    tol: float = FitOptions.tolerance
-    distance: str = FitOptions.distance
-    standardize: bool = False
-    fit_on: str = FitOptions.fit_on
-    sample_size: int | None = None
-    random_state: Any = FitOptions.seed
-    n_jobs: int | None = None
+    _method: ClassVar[str]
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the clusters. `y` is ignored."""
@@ -194,8 +181,24 @@ class KMeans(_Clusterer):
 
     _method = "kmeans"
 
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: Any = "k-means++",
+        n_init: int | str = "auto",
+        max_iter: int = FitOptions.max_iter,
+        tol: float = FitOptions.tolerance,
+        distance: str = FitOptions.distance,
+        standardize: bool = False,
+        fit_on: str = FitOptions.fit_on,
+        sample_size: int | None = None,
+        random_state: Any = FitOptions.seed,
+        n_jobs: int | None = None,
+    ) -> None:
+        _keep(self, locals())
 
-@dataclass(repr=False, eq=False, kw_only=True)
+
 class Isodata(_Clusterer):
     """ISODATA, which splits, merges and discards: `n_clusters_` may end below `n_clusters`.
 
@@ -204,11 +207,33 @@ class Isodata(_Clusterer):
 
     _method = "isodata"
 
-    initial_clusters: int | None = None
-    min_clusters: int | None = None
-    max_clusters: int | None = None
-    min_size: int | str | None = None
-    split_std: float = FitOptions.split_std
-    split: str = FitOptions.split
-    merge_distance: float | None = FitOptions.merge_distance
-    max_merges: int = FitOptions.max_merges
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        initial_clusters: int | None = None,
+        min_clusters: int | None = None,
+        max_clusters: int | None = None,
+        min_size: int | str | None = None,
+        split_std: float = FitOptions.split_std,
+        split: str = FitOptions.split,
+        merge_distance: float | None = FitOptions.merge_distance,
+        max_merges: int = FitOptions.max_merges,
+        init: Any = "k-means++",
+        n_init: int | str = "auto",
+        max_iter: int = FitOptions.max_iter,
+        tol: float = FitOptions.tolerance,
+        distance: str = FitOptions.distance,
+        standardize: bool = False,
+        fit_on: str = FitOptions.fit_on,
+        sample_size: int | None = None,
+        random_state: Any = FitOptions.seed,
+        n_jobs: int | None = None,
+    ) -> None:
+        _keep(self, locals())
+
+
+def _keep(estimator: _Clusterer, arguments: dict[str, Any]) -> None:
+    """scikit-learn wants each parameter as an attribute, untouched until `fit`."""
+    for name in arguments.keys() - {"self"}:
+        setattr(estimator, name, arguments[name])

@@ -97,3 +97,13 @@ def test_trouble_is_a_convergence_warning():
 def test_errors_name_the_estimator_s_own_parameters(estimator, message):
     with pytest.raises(ValueError, match=message):
         estimator.fit(X)
+
+
+@pytest.mark.parametrize("kind", [KMeans, Isodata])
+def test_dask_tells_two_fits_with_the_same_parameters_apart(kind):
+    dask = pytest.importorskip("dask.array")
+    fits = [kind(4, n_init=1).fit(samples) for samples in (X, X[:, ::-1])]
+    samples = dask.from_array(X, (300, 3))
+    lazy = [samples.map_blocks(fit.predict, drop_axis=1, dtype="int32") for fit in fits]
+    for labels, fit in zip(dask.compute(*lazy), fits, strict=True):
+        assert (labels == fit.predict(X)).all()
