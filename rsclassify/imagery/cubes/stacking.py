@@ -56,7 +56,11 @@ class _ArrayPlan(BandChoice):
     ) -> None:
         self._scene = scene = stack_arrays(arrays) if len(arrays) > 1 else arrays[0]
         inputs = [n for n, array in enumerate(arrays) for _ in array.bands]
-        menu = BandMenu(scene.name, with_roles(scene.bands), inputs, of_arrays=True)
+        bands = with_roles(scene.bands)
+        if not any(band.role for band in bands):  # as with files, each may be of another sensor
+            roles = [band.role for array in arrays for band in with_roles(array.bands)]
+            bands = [replace(band, role=role) for band, role in zip(bands, roles, strict=True)]
+        menu = BandMenu(scene.name, bands, inputs, of_arrays=True)
         super().__init__(menu, options, wanted)
         self.notes += dict.fromkeys(note for array in arrays for note in array.notes)
 

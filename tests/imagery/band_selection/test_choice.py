@@ -170,3 +170,11 @@ def test_one_input_with_dates_in_its_band_names_is_a_series(given):
     with open_inputs(given((values, labels)), InputOptions(dates="median")) as [scene]:
         assert [band.role for band in scene.bands] == ["red", None]
         assert (read_all(scene)[0] == np.median(values.reshape(3, 2, 4, 4), axis=0)).all()
+
+
+def test_stacked_inputs_of_two_sensors_each_keep_their_roles(given):
+    sentinel = ["B2", "B3", "B4", "B8", "B8A", "B11"]
+    landsat = ["SR_B2", "SR_B3", "SR_B4", "SR_B5", "SR_B6", "SR_B7"]
+    inputs = given((noise(6, 4, 4), sentinel), (noise(6, 4, 4) + 1, landsat))
+    with open_inputs(inputs, InputOptions(bands=("nir",))) as [scene]:
+        assert [band.name for band in scene.bands] == ["B8", "SR_B5"]
