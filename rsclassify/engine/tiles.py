@@ -138,10 +138,23 @@ def read_tile(scene: Scene, place: Place, halo: int = 0, packing: Packing | None
     return _cut_tile(*read(wide), corner, place, scene.bands, halo)
 
 
+def block_places(
+    first: Place, chunks: Sequence[Sequence[int]], index: Sequence[int], tile_pixels: int
+) -> list[Place]:
+    """The stripes of the block at `index`, among the `chunks` of the scene that `first` is in."""
+    (heights, widths), (i, j) = chunks, index
+    top, bottom = sum(heights[:i]), sum(heights[: i + 1])
+    column = replace(first, col=sum(widths[:j]), width=widths[j])
+    step = max(tile_pixels // column.width, 1)
+    return [
+        replace(column, row=row, height=min(step, bottom - row)) for row in range(top, bottom, step)
+    ]
+
+
 def block_tiles(
     places: Sequence[Place], bands: Sequence[Band], missing: Missing, halo: int, block: Any
 ) -> Iterator[Tile]:
-    """The stripes of one block of an array. The block has a halo wherever the array goes on."""
+    """The tiles at `block_places`. The block has a halo wherever the array goes on."""
     top, left = max(places[0].row - halo, 0), max(places[0].col - halo, 0)
     for place in places:
         first = max(place.row - halo, 0)

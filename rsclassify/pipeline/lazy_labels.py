@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rsclassify.engine.tiles import Place, block_tiles
+from rsclassify.engine.tiles import Place, block_places, block_tiles
 from rsclassify.imagery.bands import Band
 from rsclassify.imagery.cubes.arrays import ArrayScene, in_blocks, with_halo
 from rsclassify.imagery.validity import Missing
@@ -50,15 +50,9 @@ def _label_block(
     block: Any,
     block_id: Any = None,
 ) -> np.ndarray:
-    (top, height), (left, width) = (
-        (sum(lengths[:n]), lengths[n]) for lengths, n in zip(chunks, block_id, strict=True)
-    )
-    step, bottom = max(_TILE_PIXELS // width, 1), top + height
-    places = [
-        Place(0, row, left, min(step, bottom - row), width, 0, sum(chunks[1]))
-        for row in range(top, bottom, step)
-    ]
-    stripes = [np.empty((0, width), labeller.class_of.dtype)]
+    height, width = map(sum, chunks)
+    places = block_places(Place(0, 0, 0, height, width, 0, width), chunks, block_id, _TILE_PIXELS)
+    stripes = []
     for tile in block_tiles(places, bands, missing, halo, block):
         found = labeller.assign(tile, feature_tile(labeller.recipe, tile))
         stripes.append(tile.spread(labeller.class_of.take(found.labels)))

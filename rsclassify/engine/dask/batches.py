@@ -6,14 +6,16 @@ import socket
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache, partial
-from itertools import accumulate, groupby
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rsclassify.engine.plan import MIB, pixel_bytes, places
-from rsclassify.engine.tiles import Place, Tile, block_tiles, read_tile
+from rsclassify.engine.tiles import Place, Tile, block_places, block_tiles, read_tile
 from rsclassify.errors import InputError
 from rsclassify.imagery.cubes.arrays import ArrayScene, in_blocks, with_halo
 from rsclassify.imagery.scene import Scene
@@ -34,7 +36,7 @@ class Batch:
     graph: dict[Any, Any] | None = None
 
 
-class Held:
+class HeldTiles:
     """Tiles that tell Dask their size, so that it sends tasks to them rather than moving them."""
 
     def __init__(self, tiles: Iterable[Tile]) -> None:
@@ -127,17 +129,10 @@ def _array_batches(
     scene: ArrayScene, first: Place, tile_pixels: int, size: int, halo: int
 ) -> Iterator[Batch]:
     """A batch for each block of the array, so that none is computed twice in a pass."""
-    array, (heights, widths) = with_halo(in_blocks(scene.array, size), halo)
+    array, chunks = with_halo(in_blocks(scene.array, size), halo)
     blocks = array.to_delayed()[0]
     graph = dict(blocks[0, 0].dask)
-    for i, (bottom, height) in enumerate(zip(accumulate(heights), heights, strict=True)):
-        for j, (right, width) in enumerate(zip(accumulate(widths), widths, strict=True)):
-            step = max(tile_pixels // width, 1)
-            tiles = [
-                replace(
-                    first, row=row, col=right - width, height=min(step, bottom - row), width=width
-                )
-                for row in range(bottom - height, bottom, step)
-            ]
-            recipe = partial(block_tiles, tiles, scene.bands, scene.missing, halo), blocks[i, j].key
-            yield Batch(tiles, _nbytes(scene, tiles, halo), recipe, graph)
+    for index in np.ndindex(blocks.shape):
+        tiles = block_places(first, chunks, index, tile_pixels)
+        recipe = partial(block_tiles, tiles, scene.bands, scene.missing, halo), blocks[index].key
+        yield Batch(tiles, _nbytes(scene, tiles, halo), recipe, graph)

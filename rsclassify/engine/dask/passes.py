@@ -8,7 +8,7 @@ from itertools import count
 from operator import add
 from typing import Any
 
-from rsclassify.engine.dask.batches import Batch, Held, cut_into_batches
+from rsclassify.engine.dask.batches import Batch, HeldTiles, cut_into_batches
 from rsclassify.engine.dask.runners import Graph, LocalRunner, Runner
 from rsclassify.engine.plan import Plan
 from rsclassify.engine.threads import Threads
@@ -69,7 +69,7 @@ class DaskEngine:
     def total(self, task: Callable[[Tile], Any], stage: str) -> Any:
         token, work = next(self._tokens), partial(_total, task)
         keep = {} if self._kept else self._to_keep(token)
-        graph: Graph = {key: (Held, batch.recipe) for batch, key in keep.items()}
+        graph: Graph = {key: (HeldTiles, batch.recipe) for batch, key in keep.items()}
         level = [(f"rsclassify-pass-{token}", n) for n in range(len(self._batches))]
         for key, batch in zip(level, self._batches, strict=True):
             graph[key] = (work, keep.get(batch) or self._tiles(batch))
@@ -79,7 +79,7 @@ class DaskEngine:
         while len(level) > 1:
             groups = [level[n : n + _FAN_IN] for n in range(0, len(level), _FAN_IN)]
             level = [(f"rsclassify-sum-{token}", len(graph) + n) for n in range(len(groups))]
-            graph |= {key: (_sum, group) for key, group in zip(level, groups, strict=True)}
+            graph |= {key: (reduce, add, group) for key, group in zip(level, groups, strict=True)}
             watched = level if len(watched) > _WATCHED else watched
         step = partial(self._progress, stage)
         result, kept = self._runner.run(graph, level[0], [*keep.values()], watched, step)
@@ -130,11 +130,7 @@ class DaskEngine:
 
 
 def _total(task: Callable[[Tile], Any], tiles: Any) -> Any:
-    return _sum(map(task, tiles))
-
-
-def _sum(results: Any) -> Any:
-    return reduce(add, results)
+    return reduce(add, map(task, tiles))
 
 
 def _each(task: Callable[..., Any], extras: list[tuple[Any, ...]], tiles: Any) -> list[Any]:
