@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -11,9 +11,10 @@ from rasterio.windows import Window
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.placement import Placement
 from rsclassify.geometry.resampling import SourceArray, reach, resample
+from rsclassify.imagery.bands import Band
 from rsclassify.imagery.block_cache import ResampledBlocks
 from rsclassify.imagery.files.inventory import Channel
-from rsclassify.imagery.validity import Fill, MaskedValues, can_hold, differs, where_not_fill
+from rsclassify.imagery.validity import Fill, MaskedValues, Missing, mask_missing, valid_in_both
 
 #: A window that needs more source values than this is resampled in parts.
 PATCH_VALUES = 2**21
@@ -22,33 +23,27 @@ _WORTH_HOLDING = 2**15
 
 
 class Reader(Protocol):
-    """Bands on their own grid."""
+    """Bands on their own grid: a BandReader, or any scene."""
 
     grid: Grid
     block_shape: tuple[int, int]
-    count: int
+    bands: tuple[Band, ...]
     dtype: np.dtype
 
-    @property
-    def read(self) -> Callable[[Window], MaskedValues]: ...
+    def read(self, window: Window) -> MaskedValues: ...
 
 
 class BandReader:
     """Channels that share a source and a type, so that one call reads them all."""
 
     def __init__(self, channels: Sequence[Channel], fill: Fill | None = None) -> None:
-        self._fill = fill
         first = channels[0]
         self.source, self.dtype = first.source, first.dtype
         self.indexes = [channel.index for channel in channels]
         self.grid, self.block_shape = self.source.grid, self.source.block_shape
-        self.count = len(channels)
-        self._nodata = [
-            (position, value)
-            for position, channel in enumerate(channels)
-            for value in set(channel.nodata)
-            if can_hold(self.dtype, value)
-        ]
+        self.bands = tuple(channel.band for channel in channels)
+        fills = [fill] if fill else []
+        self._missing: Missing = [[*set(channel.nodata), *fills] for channel in channels]
         self._mask_indexes = sorted({c.mask_index for c in channels if c.mask_index})
         self._alpha_index = None if first.alpha_index in self.indexes else first.alpha_index
 
@@ -58,19 +53,9 @@ class BandReader:
             masks = [src.read_masks(index, window=window) for index in self._mask_indexes]
             if self._alpha_index:
                 masks.append(src.read(self._alpha_index, window=window))
-        floating = self.dtype.kind == "f"
-        if not (masks or self._nodata or floating or self._fill):
-            return values, None
-        valid = np.ones(values.shape[1:], bool)
+        values, valid = mask_missing(values, self._missing)
         for mask in masks:
-            valid &= mask != 0
-        for position, value in self._nodata:
-            valid &= differs(values[position], value)
-        if self._fill:
-            valid &= where_not_fill((band, self._fill) for band in values)
-        if floating:
-            for band in values:
-                valid &= np.isfinite(band)
+            valid = valid_in_both(valid, mask != 0)
         return values, valid
 
 
@@ -85,7 +70,7 @@ class GridReader:
         self._method = "nearest" if self.shift else method
         self.held: ResampledBlocks | None = None
         if not self.shift and math.prod(reader.block_shape) >= _WORTH_HOLDING:
-            size = reader.count * reader.dtype.itemsize + 1
+            size = len(reader.bands) * reader.dtype.itemsize + 1
             self.held = ResampledBlocks(reader.read, reader.grid.shape, reader.block_shape, size)
             self.held.overlapping = method != "nearest"
 
@@ -117,7 +102,7 @@ class GridReader:
         return rows, grid.width if striped else cols
 
     def _sample(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        shape, bands = np.broadcast_shapes(x.shape, y.shape), self.reader.count
+        shape, bands = np.broadcast_shapes(x.shape, y.shape), len(self.reader.bands)
         needed = self._source_window(x, y)
         if needed is None:
             return np.zeros((bands, *shape), self.reader.dtype), np.zeros(shape, bool)

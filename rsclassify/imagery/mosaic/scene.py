@@ -46,7 +46,7 @@ class Piece:
     """A scene as it looks from the mosaic's grid."""
 
     def __init__(self, scene: Scene, grid: Grid, resampling: str) -> None:
-        self.scene, self.view = scene, GridReader(_SceneReader(scene), grid, resampling)
+        self.scene, self.view = scene, GridReader(scene, grid, resampling)
         #: The part of the grid that it can reach, if any.
         self.window = self._reach(grid)
 
@@ -62,14 +62,6 @@ class Piece:
         left, top, right, bottom = box
         margin = 1 + max(right - left, bottom - top) / 500 if back.reprojects else 1
         return window_within(grid, (left - margin, top - margin, right + margin, bottom + margin))
-
-
-class _SceneReader:
-    """A scene in the form that GridReader resamples."""
-
-    def __init__(self, scene: Scene) -> None:
-        self.grid, self.block_shape, self.read = scene.grid, scene.block_shape, scene.read
-        self.count, self.dtype = len(scene.bands), scene.dtype
 
 
 class MosaicScene:
