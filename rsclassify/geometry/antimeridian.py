@@ -42,18 +42,12 @@ def bounds_of(grid: Grid) -> tuple[float, float, float, float]:
     return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
 
-def x_range(grid: Grid) -> tuple[float, float]:
-    assert grid.transform is not None
-    left, _, right, _ = bounds_of(grid)
-    return left, right
-
-
 def shifts_onto(grid: Grid, west: float, east: float, margin: float = 0) -> list[float]:
     """The whole turns that, added to x, make a span overlap the grid by more than `margin`."""
     period = period_of(grid.crs)
     if period is None or grid.transform is None:
         return [0.0]
-    left, right = x_range(grid)
+    left, _, right, _ = bounds_of(grid)
     shifts = sorted(turns_of(grid.crs))
     return [s for s in shifts if west + s < right - margin and east + s >= left + margin] or [0.0]
 
@@ -67,7 +61,7 @@ def turns_of(crs: CRS | None) -> list[float]:
 
 def needs_shift(grid: Grid, boxes: np.ndarray) -> np.ndarray:
     """Which of many bounds, shaped (boxes, 4), need `shift_onto_grid`."""
-    (left, right), shifts = x_range(grid), np.array(turns_of(grid.crs)[1:])
+    (left, _, right, _), shifts = bounds_of(grid), np.array(turns_of(grid.crs)[1:])
     return ((boxes[:, :1] + shifts <= right) & (boxes[:, 2:3] + shifts >= left)).any(axis=1)
 
 

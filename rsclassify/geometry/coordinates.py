@@ -6,6 +6,7 @@ import numpy as np
 import rasterio.warp
 from rasterio._err import CPLE_BaseError, CPLE_NotSupportedError
 from rasterio.crs import CRS
+from rasterio.errors import CRSError
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
@@ -53,6 +54,14 @@ def _reproject(source: CRS, target: CRS, points: np.ndarray) -> np.ndarray:
         if points.shape[1] == 1:
             return np.full((2, 1), np.nan)
         return np.hstack([_reproject(source, target, p) for p in np.array_split(points, 2, axis=1)])
+
+
+def parse_crs(text: str) -> CRS | None:
+    """The CRS that a code, WKT or PROJ string stands for, or None if it is none of those."""
+    try:
+        return CRS.from_user_input(text) or None
+    except (CRSError, ValueError):
+        return None
 
 
 def crs_name(crs: CRS | None) -> str:

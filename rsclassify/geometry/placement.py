@@ -10,7 +10,7 @@ import numpy as np
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from rsclassify.geometry.antimeridian import period_of, shifts_onto, x_range
+from rsclassify.geometry.antimeridian import bounds_of, period_of, shifts_onto
 from rsclassify.geometry.coordinates import Points, apply_affine, columns_and_rows, reproject
 from rsclassify.geometry.grid import Grid, compose
 
@@ -120,7 +120,7 @@ def window_within(grid: Grid, box: tuple[float, float, float, float]) -> Window 
 
 def _turns_between(target: Grid, source: Grid) -> list[float]:
     """What to add to the target's x. There are two if it lies across the source's two ends."""
-    (west, east), (left, right) = x_range(target), x_range(source)
+    (west, _, east, _), (left, _, right, _) = bounds_of(target), bounds_of(source)
     margin = (east - west) / target.width / 2
     if left - margin <= west and east <= right + margin:
         return [0.0]

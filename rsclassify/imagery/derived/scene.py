@@ -15,7 +15,7 @@ from rsclassify.imagery.scene import Scene
 from rsclassify.imagery.validity import MaskedValues, Missing, mask_missing
 
 
-class Step(Protocol):
+class PixelStep(Protocol):
     """Makes each pixel from the same pixel of its sources, so tiling changes nothing.
 
     It must be picklable. Its `dtype` is floating point, since arrays mark invalid pixels by NaN.
@@ -31,7 +31,7 @@ class Step(Protocol):
 class DerivedScene:
     """Computes a window when it is read. It takes its name and its grid from the first source."""
 
-    def __init__(self, step: Step, *sources: Scene) -> None:
+    def __init__(self, step: PixelStep, *sources: Scene) -> None:
         self._step, self.sources, first = step, sources, sources[0]
         self.name, self.grid, self.block_shape = first.name, first.grid, first.block_shape
         self.bands, self.dtype = step.bands, step.dtype
@@ -52,7 +52,7 @@ class DerivedScene:
             source.close()
 
 
-def derived_array(step: Step, *sources: ArrayScene) -> ArrayScene:
+def derived_array(step: PixelStep, *sources: ArrayScene) -> ArrayScene:
     """A step's result on arrays, as an array with NaN for invalid pixels; lazy if they are."""
     first, count = sources[0], len(step.bands)
     compute = partial(_block, step, [source.missing for source in sources])
@@ -77,10 +77,10 @@ def derived_array(step: Step, *sources: ArrayScene) -> ArrayScene:
     return replace(first, array=array, bands=step.bands, missing=[()] * count, notes=notes)
 
 
-def _block(step: Step, missing: Sequence[Missing], *blocks: Any) -> np.ndarray:
+def _block(step: PixelStep, missing: Sequence[Missing], *blocks: Any) -> np.ndarray:
     values, valid = step(*map(mask_missing, blocks, missing))
     return values if valid is None else np.where(valid, values, step.dtype.type("nan"))
 
 
-def _notes(step: Step, sources: Sequence[Scene]) -> tuple[str, ...]:
+def _notes(step: PixelStep, sources: Sequence[Scene]) -> tuple[str, ...]:
     return (*dict.fromkeys(note for source in sources for note in source.notes), *step.notes)

@@ -53,7 +53,7 @@ class FileScene:
         paths: Sequence[Path] = (),
         notes: Sequence[str] = (),
     ) -> None:
-        """The stack is the part of `grid` in `crop`; `masks` are laid on the whole of `grid`.
+        """The scene is the part of `grid` in `crop`; `masks` are laid on the whole of `grid`.
 
         `fills` has an entry for each channel, if any.
         `sources` and `paths` are what is read besides the channels: masks and metadata.

@@ -44,7 +44,7 @@ def _envi_size(src: Any) -> int:
 def netcdf_size(file: BinaryIO) -> int:
     """The least size of a classic netCDF file; 0 for netCDF-4, which notices for itself."""
     try:
-        header = _Header(file)
+        header = NetcdfHeader(file)
     except (EOFError, LookupError):
         return file.tell() + 1
     records, variables = header.records, header.variables
@@ -60,16 +60,12 @@ def netcdf_size(file: BinaryIO) -> int:
     return max(ends, default=0)
 
 
-def netcdf_dimensions(file: BinaryIO, variable: str) -> list[str]:
-    """The names of a variable's dimensions in a classic netCDF file; none in any other."""
-    return _Header(file).dimensions_of.get(variable, [])
-
-
-class _Header:
+class NetcdfHeader:
     """The header of a classic netCDF file. That of any other file lists nothing."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file, self.records = file, 0
+        #: The names of each variable's dimensions.
         self.dimensions_of: dict[str, list[str]] = {}
         self.variables: list[tuple[int, int, bool]] = []
         if (magic := file.read(4)) in (b"CDF\x01", b"CDF\x02"):

@@ -5,16 +5,15 @@ recognise, it also takes the first row for the bottom one.
 """
 
 import re
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from rasterio.crs import CRS
-from rasterio.errors import CRSError
 from rasterio.transform import Affine
 
 from rsclassify.errors import InputError
+from rsclassify.geometry.coordinates import parse_crs
 from rsclassify.imagery.files.formats import spectrometers
 from rsclassify.imagery.files.formats.axes import (
     axes_by_kind,
@@ -137,7 +136,5 @@ def _step(values: np.ndarray) -> float:
 def _stated_crs(variable: Variable) -> CRS | None:
     mapping = variable.tags.get("grid_mapping", "spatial_ref")
     keys = (f"{mapping}#crs_wkt", f"{mapping}#spatial_ref", "crs", "NC_GLOBAL#crs")
-    for text in filter(None, map(variable.tags.get, keys)):
-        with suppress(CRSError, ValueError):
-            return CRS.from_user_input(text)
-    return None
+    stated = (parse_crs(text) for key in keys if (text := variable.tags.get(key)))
+    return next(filter(None, stated), None)

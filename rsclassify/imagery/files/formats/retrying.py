@@ -192,9 +192,8 @@ def cheapest_name(url: str, settings: Mapping[str, Any]) -> str:
         except GDAL_ERRORS as error:
             if (status := status_of(error)) in (403, 404):
                 continue
-            if status and is_transient(
-                status
-            ):  # GDAL would go on without it, and without its nodata
+            # GDAL would go on without it, and without its nodata.
+            if status and is_transient(status):
                 raise
         return url
     return without_sidecars(url)

@@ -4,10 +4,9 @@ import re
 from contextlib import suppress
 
 import numpy as np
-from rasterio.crs import CRS
-from rasterio.errors import CRSError
 from rasterio.transform import Affine, from_origin
 
+from rsclassify.geometry.coordinates import parse_crs
 from rsclassify.imagery.files.formats.turned_cube import Layout
 from rsclassify.imagery.files.formats.variables import Variable
 from rsclassify.support.messages import warn
@@ -81,9 +80,8 @@ def _add_neon_facts(
     if layout.transform is None and (box := variable.attribute("Spatial_Extent_meters")).size == 4:
         left, right, bottom, top = box.tolist()
         layout.transform = from_origin(left, top, (right - left) / width, (top - bottom) / height)
-    layout.crs = _crs(f"EPSG:{variable.text(f'{system}/EPSG Code')}") or _crs(
-        variable.text(f"{system}/Proj4")
-    )
+    code = variable.text(f"{system}/EPSG Code")
+    layout.crs = parse_crs(f"EPSG:{code}") or parse_crs(variable.text(f"{system}/Proj4"))
     if layout.transform is not None and layout.crs is None:
         warn(
             "crs_not_found",
@@ -107,7 +105,7 @@ def _add_prisma_facts(
         layout.scaling = (high - low) / 65535, low
     left, top = number("Product_ULcorner_easting"), number("Product_ULcorner_northing")
     right, bottom = number("Product_LRcorner_easting"), number("Product_LRcorner_northing")
-    if np.isfinite([left, top]).all() and (crs := _crs(f"EPSG:{number('Epsg_Code'):.0f}")):
+    if np.isfinite([left, top]).all() and (crs := parse_crs(f"EPSG:{number('Epsg_Code'):.0f}")):
         # The corners are the centres of pixels, rounded to float32. Pixels are 30 m.
         spans = np.array([right - left, top - bottom])
         sizes = np.round(spans / np.maximum([width - 1, height - 1], 1), 1)
@@ -116,9 +114,3 @@ def _add_prisma_facts(
         half = 0 if edges else 0.5
         layout.transform = Affine(across, 0, left - half * across, 0, -down, top + half * down)
         layout.crs = crs
-
-
-def _crs(text: str) -> CRS | None:
-    with suppress(CRSError, ValueError):
-        return CRS.from_user_input(text) or None
-    return None

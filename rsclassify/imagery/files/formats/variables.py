@@ -11,7 +11,7 @@ import numpy as np
 from rasterio.errors import RasterioError
 
 from rsclassify.imagery.files.handles import open_quietly
-from rsclassify.imagery.files.truncation import netcdf_dimensions
+from rsclassify.imagery.files.truncation import NetcdfHeader
 
 DRIVERS = ("HDF5Image", "netCDF")
 
@@ -44,7 +44,7 @@ class Variable:
         names = self._stored_names
         if not names and Path(self.file).is_file():
             with Path(self.file).open("rb") as file:
-                names = netcdf_dimensions(file, self.path)
+                names = NetcdfHeader(file).dimensions_of.get(self.path, [])
         others = [name for name in names if name not in extra]
         return extra + (others if len(others) == 2 else ["", ""])
 
