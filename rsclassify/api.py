@@ -170,6 +170,7 @@ def choose_k(inputs: Any, *, progress: Progress | bool | None = None, **options:
 
         job = run.start_job(fit_options.demands(scenes[0], how))
         choice = fitting.choose_classes(job, how, trying.range)
+        run.end_job()
         if plot:
             plot.draw(choice)
         return choice

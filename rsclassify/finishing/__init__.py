@@ -1,1 +1,1 @@
-"""MapJob on finished maps: relabel, merge, smooth, assess."""
+"""Work on finished maps: relabel, merge, smooth, sample, change, assess and polygons."""

@@ -17,24 +17,27 @@ from rsclassify.naming.covers import GUESS, cover_key, first_spellings
 from rsclassify.records import LegendEntry, default_name
 from rsclassify.support.messages import listing
 from rsclassify.tables.class_tables import Naming
+from rsclassify.tables.delimited import shown
 
 
 @dataclass(frozen=True)
 class Regrouping:
     new_ids: dict[int, int]  # for each old id
     legend: tuple[LegendEntry, ...]
+    respelt: tuple[str, ...] = ()  # names that were taken for another spelling of the same cover
 
     @classmethod
     def keeping(cls, legend: tuple[LegendEntry, ...]) -> "Regrouping":
         return cls({entry.id: entry.id for entry in legend}, legend)
 
     def notes(self) -> tuple[str, ...]:
-        """Where the old classes went, if any changed its number."""
+        """Where the old classes went, if any changed its number or its spelling."""
         olds = defaultdict(list)
         for old, new in sorted(self.new_ids.items()):
             olds[new].append(old)
         moves = [f"{'+'.join(map(str, old))} to {new}" for new, old in olds.items() if old != [new]]
-        return (f"Renumbered {listing(moves, 40)}",) if moves else ()
+        changes = {"Renumbered": moves, "Took": self.respelt}
+        return tuple(f"{verb} {listing(some, 40)}" for verb, some in changes.items() if some)
 
 
 def is_unnamed(entry: LegendEntry) -> bool:
@@ -54,9 +57,13 @@ def regroup_by_name(
         )
     given = first_spellings(naming.name for _, naming in sorted(table.items()) if naming.name)
     groups: dict[str | int, list[LegendEntry]] = defaultdict(list)
+    respelt = {}
     for entry in legend:
         new_name = table.get(entry.id, Naming()).name or entry.name
-        groups[given.get(cover_key(new_name), entry.id)].append(entry)
+        cover = given.get(cover_key(new_name))
+        groups[cover or entry.id].append(entry)
+        if cover and cover != new_name:
+            respelt[new_name] = f"{shown(new_name)} for {shown(cover)}"
     consecutive = ids == list(range(1, len(ids) + 1))
     new_ids, entries, plain = dict[int, int](), [], {}
     for position, (key, members) in enumerate(groups.items(), 1):
@@ -75,7 +82,8 @@ def regroup_by_name(
     others = [entry.color for entry in entries if entry.id not in plain]
     usual = legend_colors.by_name([plain.get(entry.id) for entry in entries], others)
     pairs = zip(entries, usual, strict=True)
-    return Regrouping(new_ids, tuple(replace(e, color=color or e.color) for e, color in pairs))
+    colored = tuple(replace(entry, color=color or entry.color) for entry, color in pairs)
+    return Regrouping(new_ids, colored, tuple(respelt.values()))
 
 
 def name_by_hints(parts: Parts) -> Regrouping:

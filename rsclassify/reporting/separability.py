@@ -17,7 +17,7 @@ _MOST_WORK = 4e9
 
 
 def separability(signatures: Signatures, space: Space, basis: str) -> dict[str, Any] | None:
-    """The page's for_plot on how far apart classes are, or None with fewer than two."""
+    """The page's figures on how far apart classes are, or None with fewer than two."""
     present = np.flatnonzero(signatures.counts)
     if len(present) < 2:
         return None

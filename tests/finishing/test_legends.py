@@ -97,6 +97,8 @@ def test_names_that_differ_only_in_case_are_joined_under_the_first(tmp_path, fit
         "wood",
         first.pixels + second.pixels,
     )
+    assert result.notes[0].startswith("Renumbered 1+2 to 1")
+    assert result.notes[1] == "Took 'Wood' for 'wood'"
 
 
 @pytest.mark.parametrize(

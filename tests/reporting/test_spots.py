@@ -177,6 +177,14 @@ def test_the_script_names_clusters_as_python_does(visit, page):
     assert (names[unpacked(asked["clusters"])] == preview(tab)).all()
 
 
+def test_spellings_of_one_whole_number_are_saved_as_one_cover(visit, page, tmp_path):
+    tab = visit(page)
+    for typed in ("7", "7.0", "+7", "07", "7.5"):
+        tab.locator("#spot-name").fill(typed)
+        tab.locator("#spot-name").press("Enter")
+    assert answered(tab, tmp_path) == {1: "7", 2: "7", 3: "7", 4: "07", 5: "7.5"}
+
+
 def test_keys_clicks_and_a_reload(visit, page, tmp_path):
     tab = visit(page)
     for typed in ("wa", "bare soil", "bare", "BARE_SOIL"):

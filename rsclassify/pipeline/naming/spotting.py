@@ -12,7 +12,7 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from rsclassify.cluster.kernels import sweep
-from rsclassify.errors import InputError
+from rsclassify.errors import InputError, NoOverlapError
 from rsclassify.geometry.coordinates import apply_affine
 from rsclassify.geometry.vectors import is_vector
 from rsclassify.imagery.files.aoi import AreaOfInterest, PolygonMask
@@ -76,8 +76,8 @@ class Within:
     def _raster(self, stack: ExitStack, scene: Scene, alone: bool) -> Any:
         try:
             raster = stack.enter_context(open_on_grid(self.label, scene.grid))
-        except InputError as error:
-            if alone or "does not overlap" not in str(error):
+        except NoOverlapError:
+            if alone:
                 raise
             return None
         if len(raster.bands) > 1:

@@ -19,7 +19,13 @@ const namedSpots = () =>
     .map((spot, n) => ({ ...spot, number: n + 1, name: answers.given[n] }))
     .filter(({ name }) => name);
 const isOpen = (n) => typeof answers.given[n] !== "string";
-const knownAs = (name) => answers.names.find((known) => sameCover(known, name));
+const knownAs = (name) => answers.names.find((known) => sameCover(asRead(known), asRead(name)));
+
+/** In a file of whole numbers 1.0 is 1, as in `parse_labels`, so the page saves one spelling. */
+function asRead(name) {
+  const number = /^(?!0\d)([-+]?\d{1,18})(?:[.,](?:0{1,2}|0{4,}))?$/.exec(name);
+  return number ? String(BigInt(number[1])) : name;
+}
 
 function workOut() {
   const examples = [...asked.earlier, ...namedSpots()];

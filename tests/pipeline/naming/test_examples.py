@@ -173,6 +173,18 @@ def test_within_limits_where_spots_lie(tmp_path):
         rsclassify.spots(SCENE, within=write_raster(tmp_path / "b.tif", 0 * three, transform=place))
 
 
+def test_a_raster_for_within_may_miss_one_of_several_scenes(tmp_path):
+    with rasterio.open(SCENE) as src:
+        place, values = src.transform, src.read()[:, :40, :40]
+    near = write_raster(tmp_path / "near.tif", values, transform=place)
+    far = write_raster(tmp_path / "far.tif", values, transform=place * place.translation(900, 0))
+    within = write_raster(tmp_path / "within.tif", np.ones((40, 40), "uint8"), transform=place)
+    chosen = rsclassify.spots([near, far], scenes=True, n=4, within=within)
+    assert [spot.scene for spot in chosen.spots] == ["near"] * 4
+    with pytest.raises(InputError, match="does not overlap"):
+        rsclassify.spots(far, n=4, within=within)
+
+
 def test_a_cover_with_no_example_is_reported_and_further_spots_find_it(tmp_path, found):
     def dry(spot):
         return "" if (name := TRUTH[spot.row, spot.column]) == "water" else name

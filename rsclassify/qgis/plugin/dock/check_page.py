@@ -62,7 +62,7 @@ class CheckPage(Page):
         path = project.new_file(self.folder(), title, ".gpkg")
 
         def visit(results: Results) -> None:
-            layer = points.opened(path, title)
+            layer = points.open_layer(path, title)
             project.remember(layer, "drawn_from", maps.fingerprint(self.raster))
             project.add(layer)
             self.adopt(self.raster, layer)

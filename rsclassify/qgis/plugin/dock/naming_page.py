@@ -124,7 +124,7 @@ class NamingPage(Page):
         if self.stepper.layer is None:
             title = f"{self.raster.name()} examples"
             path = project.new_file(self.folder(), title, ".gpkg")
-            layer = points.created(path, title, self.raster.crs())
+            layer = points.create_layer(path, title, self.raster.crs())
             project.add(layer)
             self.adopt(self.raster, layer)
         return self.stepper.layer

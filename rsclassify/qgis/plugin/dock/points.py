@@ -27,8 +27,8 @@ def can_hold_names(layer: Layer) -> bool:
     return index >= 0 and not layer.fields().at(index).isNumeric()
 
 
-def opened(path: str | Path, title: str) -> Layer:
-    """Drawn as rings, which leave their pixels in sight."""
+def open_layer(path: str | Path, title: str) -> Layer:
+    """A layer of points, drawn as rings, which leave their pixels in sight."""
     layer = core.QgsVectorLayer(str(path), title, "ogr")
     if not layer.isValid():
         raise Problem(f"QGIS cannot open {path}; choose another folder")
@@ -52,8 +52,8 @@ def opened(path: str | Path, title: str) -> Layer:
     return layer
 
 
-def created(path: Path, title: str, crs: core.QgsCoordinateReferenceSystem) -> Layer:
-    """Empty, with the fields of a file of spots."""
+def create_layer(path: Path, title: str, crs: core.QgsCoordinateReferenceSystem) -> Layer:
+    """An empty layer in a new file, with the fields of a file of spots."""
     fields = f"field=spot:integer&field={FIELD}:string(0)&field=row:integer&field=column:integer"
     options = core.QgsVectorLayer.LayerOptions()
     options.skipCrsValidation = True
@@ -67,7 +67,7 @@ def created(path: Path, title: str, crs: core.QgsCoordinateReferenceSystem) -> L
     )
     if code != core.QgsVectorFileWriter.WriterError.NoError:
         raise Problem(f"cannot write {path} ({cause}); choose another folder")
-    return opened(path, title)
+    return open_layer(path, title)
 
 
 def _ring(color: str, width: float) -> dict[str, str]:
@@ -75,7 +75,7 @@ def _ring(color: str, width: float) -> dict[str, str]:
 
 
 def names(layer: Layer) -> dict[int, str]:
-    """By feature id, in order. Features that are not saved yet count down from -1."""
+    """Each point's name by feature id, in order. Unsaved features count down from -1."""
     found = [] if layer is None else [f for f in layer.getFeatures() if f.hasGeometry()]
     found.sort(key=lambda feature: (feature.id() < 0, abs(feature.id())))
     return {f.id(): str(f[FIELD]).strip() if f[FIELD] else "" for f in found}
@@ -86,7 +86,7 @@ def place(layer: Layer, point: int) -> core.QgsPointXY:
 
 
 def was_drawn(layer: Layer, point: int) -> bool:
-    """Rather than added by a click."""
+    """Whether the engine chose the point, rather than the user adding it by a click."""
     index = layer.fields().lookupField("row")
     return index < 0 or isinstance(layer.getFeature(point)[index], int)
 
