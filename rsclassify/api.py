@@ -17,11 +17,11 @@ from rsclassify.options.reading import InputOptions, RunOptions
 from rsclassify.options.writing import MapOptions, TableOptions
 from rsclassify.output import provenance
 from rsclassify.output.plots import ChoicePlot
+from rsclassify.output.signatures import load_model
 from rsclassify.output.tables import TableFile, class_rows
 from rsclassify.pipeline import fit_options, fitting, mapping, styling
 from rsclassify.pipeline.checks.classes import check_familiar
 from rsclassify.pipeline.destinations import claim_destinations, claim_model
-from rsclassify.pipeline.given_models import load_model
 from rsclassify.pipeline.inspecting import Inspection, describe
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.run import Run

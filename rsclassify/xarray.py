@@ -23,7 +23,7 @@ from rsclassify.options.reading import InputOptions, RunOptions
 from rsclassify.options.writing import FormatOptions, MapOptions
 from rsclassify.output.label_arrays import legend_attributes, write_labels
 from rsclassify.output.maps import label_dtype
-from rsclassify.pipeline.given_models import load_model
+from rsclassify.output.signatures import load_model
 from rsclassify.pipeline.lazy_labels import lazy_labels, with_lazy_style
 from rsclassify.pipeline.styling import check_nameable
 from rsclassify.records import LegendEntry

@@ -47,15 +47,14 @@ def assess(console: Console, **options: Any) -> None:
 
 
 def _assessment_lines(found: Assessment) -> Iterator[str]:
-    def percent(share: float | None) -> str:
-        return "-" if share is None else f"{share:.1%}"
+    from rsclassify.finishing.assessing.table import ONLY_IF_RANDOM, area_rows, share_text
 
     rows = [["map \\ reference", *found.labels, "total", "user's"]]
     for label, counts, share in zip(found.labels, found.matrix, found.users_accuracy, strict=True):
-        rows.append([label, *(f"{n:,}" for n in (*counts, sum(counts))), percent(share)])
+        rows.append([label, *(f"{n:,}" for n in (*counts, sum(counts))), share_text(share)])
     totals = [*map(sum, zip(*found.matrix, strict=True)), found.samples]
     rows.append(["total", *(f"{n:,}" for n in totals), ""])
-    rows.append(["producer's", *map(percent, found.producers_accuracy), "", ""])
+    rows.append(["producer's", *map(share_text, found.producers_accuracy), "", ""])
     yield from summaries.table(rows, left={0})
     kappa = "undefined" if found.kappa is None else f"{found.kappa:.3f}"
     yield (
@@ -72,31 +71,9 @@ def _assessment_lines(found: Assessment) -> Iterator[str]:
             88,
         )
     if found.areas:
-        yield from _area_lines(found)
-
-
-def _area_lines(found: Assessment) -> Iterator[str]:
-    def percent(share: float | None, margin: float | None) -> str:
-        return "-" if share is None or margin is None else f"{share:.1%} ± {100 * margin:.1f}"
-
-    largest = max(area.hectares or 0 for area in found.areas)
-    form = ",.0f" if largest >= 1000 else ",.2f" if largest >= 1 else ".5f"
-    rows = [["cover", "mapped ha", "estimated ha", "share", "user's", "producer's"]]
-    for area in found.areas:
-        hectares = ["-", "-"]
-        if area.hectares is not None:
-            hectares = [
-                f"{area.mapped_ha:{form}}",
-                f"{area.hectares:{form}} ± {area.margin_ha:{form}}",
-            ]
-        shares = (
-            percent(area.share, area.share_margin),
-            percent(area.users_accuracy, area.users_margin),
-            percent(area.producers_accuracy, area.producers_margin),
-        )
-        rows.append([area.name, *hectares, *shares])
-    yield "\nEstimates for the whole map, weighted by area, with 95% intervals:\n"
-    yield from summaries.table(rows, left={0})
-    overall = percent(found.weighted_accuracy, found.weighted_accuracy_margin)
-    yield f"\nOverall accuracy by area {overall}."
-    yield "These hold only for a random sample of points, such as rsclassify sample draws."
+        header = ["cover", "mapped ha", "estimated ha", "share", "user's", "producer's"]
+        yield "\nEstimates for the whole map, weighted by area, with 95% intervals:\n"
+        yield from summaries.table([header, *area_rows(found)], left={0})
+        overall = share_text(found.weighted_accuracy, found.weighted_accuracy_margin)
+        yield f"\nOverall accuracy by area {overall}."
+        yield ONLY_IF_RANDOM

@@ -54,7 +54,7 @@ def relabel(
     given = read_namings(table, "--table")
     with _editing(map, output, writing, running, progress, table) as (job, write):
         regrouping = legends.regroup_by_name(job.map.legend, given, job.map.path.name)
-        used = {"table": table if _paths(table) else "CLASSES.csv"}
+        used = {"table": table if isinstance(table, str | os.PathLike) else "CLASSES.csv"}
         return write(job.map.labels, regrouping, "relabel", used)
 
 
@@ -110,10 +110,8 @@ def signatures(
 ) -> Path:
     """Write a model's classes as a GRASS or ArcGIS signature file, or their centres as CSV."""
     [how] = split(options | {"format": format}, SignatureOptions)
-    if not (isinstance(model, Model) or _paths(model)):
-        raise OptionError(f"model must be a Model or a file's name, not {type(model).__name__}")
-    parts = model._parts if isinstance(model, Model) else signature_files.read_any_model(model)
-    with Outputs(how.overwrite, _paths(model)) as outputs:
+    parts = signature_files.load_model(model)
+    with Outputs(how.overwrite, [model]) as outputs:
         path = outputs.claim(output)
         kind = how.format or signature_files.format_of(path)
         outputs.write_text(path, signature_files.to_text(parts, kind, how.band_names))
@@ -131,10 +129,10 @@ def _editing(
 ) -> Iterator[tuple[MapJob, Callable[..., Result]]]:
     """The job on a map, and `_write_edited` with the outputs that were claimed for it."""
     # Most refusals can come before a large map is read.
-    MapTarget.claim(Outputs(writing.overwrite, _paths(map)), output, writing, saves_model=False)
+    MapTarget.claim(Outputs(writing.overwrite, [map]), output, writing, saves_model=False)
     with (
         open_map_job(map, running, progress) as job,
-        Outputs(writing.overwrite, [*job.map.files, *_paths(table)]) as outputs,
+        Outputs(writing.overwrite, [*job.map.files, table]) as outputs,
     ):
         target = MapTarget.claim(outputs, output, writing, job.map.parts is not None)
         yield job, partial(_write_edited, job, target, TableFile(outputs, writing.csv))
@@ -185,7 +183,3 @@ def _spectra(parts: Parts | None, counts: np.ndarray) -> Signatures | None:
     """The model's spectra are the map's only while it has the pixels that were fitted."""
     fitted = parts.class_signatures("this") if parts and parts.signatures else None
     return fitted if fitted is not None and np.array_equal(fitted.counts, counts) else None
-
-
-def _paths(given: Any) -> list[PathLike]:
-    return [Path(given).expanduser()] if isinstance(given, str | os.PathLike) else []

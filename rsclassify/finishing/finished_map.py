@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import rasterio
-import rasterio.shutil
 from rasterio.errors import RasterioError
 
 from rsclassify.cluster.fitter import Step

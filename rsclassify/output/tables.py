@@ -20,8 +20,7 @@ class TableFile:
     def write(self, rows: Iterable[Sequence[object]]) -> None:
         """Write the rows, if a file is wanted. None is a blank cell."""
         if self._path:
-            cells = (["" if cell is None else cell for cell in row] for row in rows)
-            self._outputs.write_text(self._path, to_csv(cells))
+            self._outputs.write_text(self._path, to_csv(rows))
 
 
 def class_rows(classes: Sequence[MapClass], bands: Sequence[str]) -> list[list[object]]:

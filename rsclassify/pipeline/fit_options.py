@@ -1,8 +1,11 @@
 """A fit's options: the defaults that depend on others, and what cannot be done."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from rsclassify.cluster.rule import COVARIANCE_DISTANCES
 from rsclassify.engine.survey import default_sample_size
@@ -11,9 +14,10 @@ from rsclassify.features.context import halo_of
 from rsclassify.features.fitting import MOST_PLANES
 from rsclassify.features.recipe import Recipe
 from rsclassify.imagery.scene import Scene
+from rsclassify.model import Model
 from rsclassify.model.parts import Parts
 from rsclassify.options.classes import ChoiceOptions, FitOptions
-from rsclassify.pipeline.given_models import load_start
+from rsclassify.output.signatures import from_centres, load_model
 from rsclassify.pipeline.job import Demands
 from rsclassify.support import limits
 from rsclassify.support.messages import warn
@@ -30,7 +34,7 @@ def resolve(given: Mapping[str, Any], naming: bool = False) -> tuple[FitOptions,
     if naming:
         given = _for_naming(given)
     options = FitOptions(**given)
-    start = load_start(options.start)
+    start = _load_start(options.start)
     _warn_of_idle_options(options, start, given)
     return _with_defaults(options, start, given), start
 
@@ -166,3 +170,19 @@ def check_fittable(scene: Scene, options: FitOptions) -> None:
 
 def needs_covariances(options: FitOptions) -> bool:
     return options.method == "isodata" or options.distance in COVARIANCE_DISTANCES
+
+
+def _load_start(given: Any) -> Parts | None:
+    if given is None:
+        return None
+    if isinstance(given, Model | str | os.PathLike):
+        return load_model(given)
+    try:
+        centres = np.array(given, float)
+    except (TypeError, ValueError):
+        centres = np.empty(0)
+    if centres.ndim != 2 or not centres.size or not np.isfinite(centres).all():
+        raise OptionError(
+            "start must be a Model, a file's name, or finite centres as (classes, bands)"
+        )
+    return from_centres(centres)

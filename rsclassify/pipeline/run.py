@@ -1,6 +1,5 @@
 """The set-up of every function that reads imagery."""
 
-import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from rsclassify.options.naming import ExampleOptions
 from rsclassify.options.reading import InputOptions, RunOptions
 from rsclassify.pipeline.job import Demands, Job, open_job
 from rsclassify.support.progress import Monitor, Progress
-from rsclassify.support.staging import Outputs, PathLike
+from rsclassify.support.staging import Outputs
 
 if TYPE_CHECKING:
     from rsclassify.pipeline.naming.example_pixels import ExampleFiles
@@ -30,7 +29,7 @@ class Run(ExitStack):
         super().__init__()
         self.monitor = self.enter_context(Monitor(progress))
         self._options, self._job = options, ExitStack()
-        self._files_read: list[PathLike] = []
+        self._inputs: list[object] = []
 
     def open_imagery(
         self, inputs: Any, options: InputOptions, model: Parts | None = None
@@ -38,7 +37,7 @@ class Run(ExitStack):
         """The inputs as scenes. With a `model`, they are given its bands and treatment of dates."""
         wanted = (model.bands, model.centres, model.series) if model else ()
         self.scenes = self.enter_context(open_inputs(inputs, options, *wanted))
-        self._files_read += [path for scene in self.scenes for path in scene.paths]
+        self._inputs += [path for scene in self.scenes for path in scene.paths]
         return self.scenes
 
     def open_examples(self, options: ExampleOptions) -> "ExampleFiles | None":
@@ -47,12 +46,12 @@ class Run(ExitStack):
         from rsclassify.pipeline.naming.example_pixels import ExampleFiles  # slow to import
 
         files = ExampleFiles(self, self.scenes, options)
-        self._files_read += [*files.paths, *_file_names([options.reference_names])]
+        self._inputs += [*files.paths, options.reference_names]
         return files
 
     def open_outputs(self, overwrite: bool, *other_inputs: Any) -> Outputs:
         """The outputs arrive together when the run ends well, and never replace an input."""
-        return self.enter_context(Outputs(overwrite, self._files_read + _file_names(other_inputs)))
+        return self.enter_context(Outputs(overwrite, [*self._inputs, *other_inputs]))
 
     def start_job(self, demands: Demands) -> Job:
         """Share out the memory, start the engine, and survey the scenes."""
@@ -62,7 +61,3 @@ class Run(ExitStack):
     def end_job(self) -> None:
         """Free the job's tiles and workers early, for a later step that needs the memory."""
         self._job.close()
-
-
-def _file_names(inputs: Sequence[Any]) -> list[PathLike]:
-    return [given for given in inputs if isinstance(given, str | os.PathLike)]

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 
 from rsclassify.finishing.assessing.accuracy import Assessment
+from rsclassify.finishing.assessing.table import ONLY_IF_RANDOM, area_rows, share_text
 from rsclassify.reporting.markup import text
 from rsclassify.support.host import host
 from rsclassify.support.messages import count_of
 
 _MOST_MATRIX_LABELS = 100
-_RANDOM = "These hold only for a random sample of points, such as rsclassify sample draws."
 
 
 def accuracy_card(found: Assessment, reference: str) -> str:
@@ -46,7 +46,7 @@ def _matrix(found: Assessment) -> str:
             else "<td>0</td>"
             for k, count in enumerate(counts[:shown])
         )
-        shares = _percent(found.users_accuracy[n]), _percent(found.producers_accuracy[n])
+        shares = share_text(found.users_accuracy[n]), share_text(found.producers_accuracy[n])
         rows.append((label, cells + _cells([f"{total:,}", *shares])))
     totals = [*map(sum, zip(*found.matrix, strict=True))][:shown]
     rows.append(("Total", _cells([*(f"{n:,}" for n in (*totals, found.samples)), "", ""])))
@@ -54,32 +54,14 @@ def _matrix(found: Assessment) -> str:
 
 
 def _areas(found: Assessment) -> list[str]:
-    largest = max(area.hectares or 0 for area in found.areas)
-    form, rows = ",.0f" if largest >= 1000 else ",.2f" if largest >= 1 else ".5f", []
-    for area in found.areas:
-        hectares = ["-", "-"]
-        if area.hectares is not None:
-            estimate = f"{area.hectares:{form}} ± {area.margin_ha:{form}}"
-            hectares = [f"{area.mapped_ha:{form}}", estimate]
-        shares = (
-            _percent(area.share, area.share_margin),
-            _percent(area.users_accuracy, area.users_margin),
-            _percent(area.producers_accuracy, area.producers_margin),
-        )
-        rows.append((area.name, _cells([*hectares, *shares])))
-    overall = _percent(found.weighted_accuracy, found.weighted_accuracy_margin)
+    rows = [(name, _cells(figures)) for name, *figures in area_rows(found)]
+    overall = share_text(found.weighted_accuracy, found.weighted_accuracy_margin)
     return [
         "<h2>Estimated areas <span>with 95% intervals</span></h2>",
         f"<p>By area, <b>{overall}</b> of the map is right.</p>",
         _table(["Cover", "Mapped ha", "Estimated ha", "Share", "User's", "Producer's"], rows),
-        f'<p class="help">{host().worded(_RANDOM)}</p>',
+        f'<p class="help">{host().worded(ONLY_IF_RANDOM)}</p>',
     ]
-
-
-def _percent(share: float | None, margin: float | None = None) -> str:
-    if share is None:
-        return "-"
-    return f"{share:.1%}" if margin is None else f"{share:.1%} ± {100 * margin:.1f}"
 
 
 def _cells(figures: Iterable[str]) -> str:

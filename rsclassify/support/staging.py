@@ -28,9 +28,11 @@ _IN_USE, _PAUSES = (5, 32, 33), (0.05, 0.1, 0.25, 0.6)
 class Outputs:
     """Claim each output before the long work, write it at `staged(path)`, and leave the block."""
 
-    def __init__(self, overwrite: bool, inputs: Iterable[PathLike] = ()) -> None:
+    def __init__(self, overwrite: bool, inputs: Iterable[object] = ()) -> None:
+        """No file that one of the `inputs` names is replaced. They may be arrays or None too."""
         self._overwrite = overwrite
-        self._inputs = {_identity(Path(path)) for path in inputs} - {None}
+        names = [given for given in inputs if isinstance(given, str | os.PathLike)]
+        self._inputs = {_identity(Path(os.path.expanduser(name))) for name in names} - {None}  # noqa: PTH111
         self._claimed: list[Path] = []
         self._stale: list[Path] = []
         self._stages: dict[Path, staging_folder.StagingFolder] = {}

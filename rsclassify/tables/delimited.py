@@ -207,7 +207,7 @@ def to_csv(rows: Iterable[Sequence[object]]) -> str:
 
 def _format_cell(cell: object) -> str:
     if not isinstance(cell, str):
-        return str(cell)
+        return "" if cell is None else str(cell)
     cell = "'" + cell if re.match(_FORMULA, cell) else cell
     # Any delimiter is quoted, since a spreadsheet in another locale parts cells at another.
     return '"' + cell.replace('"', '""') + '"' if re.search(f'["\r\n{_DELIMITERS}]', cell) else cell

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 import rsclassify
-from rsclassify.output.signatures import read_any_model
+from rsclassify.output.signatures import load_model
 from tests.support import write_raster
 
 MEANS, SHAPES = [[10, 20], [50, 30]], [[[4, 1], [1, 9]], [[100, -30], [-30, 25]]]
@@ -81,20 +81,20 @@ def test_signatures_map_by_maximum_likelihood_with_their_covariances_as_given(tm
 def test_other_class_numbers_keep_their_order_and_are_warned_of(tmp_path):
     text = "2\n#\nred nir\n1\n" + GRASS_CLASSES.format("41\n", "11\n")
     with pytest.warns(rsclassify.InputWarning, match="numbered from 11 to 41"):
-        parts = read_any_model(saved(tmp_path, text))
+        parts = load_model(saved(tmp_path, text))
     assert [entry.name for entry in parts.legend] == ["Class 11", "lake"]
     assert parts.legend[1].color == "#0000ff"
     assert parts.centres.tolist() == MEANS[::-1]
 
 
 def test_bands_that_are_named_by_number_are_put_in_that_order(tmp_path):
-    parts = read_any_model(saved(tmp_path, GRASS.replace("red nir", "scene.2 scene.1")))
+    parts = load_model(saved(tmp_path, GRASS.replace("red nir", "scene.2 scene.1")))
     assert parts.centres[0].tolist() == [20, 10]
     assert parts.signatures.spreads[0].tolist() == [[9, 1], [1, 4]]
 
 
 def test_only_a_singular_covariance_is_regularised(tmp_path):
-    parts = read_any_model(saved(tmp_path, GRASS.replace("4 \n1 9", "0 \n0 0")))
+    parts = load_model(saved(tmp_path, GRASS.replace("4 \n1 9", "0 \n0 0")))
     shapes = parts.covariances * np.outer(parts.space.scale, parts.space.scale)
     assert np.linalg.eigvalsh(shapes[0]).min() > 0
     assert shapes[1] == pytest.approx(np.array(SHAPES[1]))
@@ -115,7 +115,7 @@ def test_only_a_singular_covariance_is_regularised(tmp_path):
     ],
 )
 def test_centres_read_the_same_however_they_were_typed(tmp_path, text):
-    parts = read_any_model(saved(tmp_path, text))
+    parts = load_model(saved(tmp_path, text))
     assert (parts.centres.tolist(), parts.distance, parts.signatures) == (MEANS, "euclidean", None)
 
 
@@ -146,7 +146,7 @@ def test_columns_of_centres_find_their_bands_by_name(tmp_path):
 )
 def test_a_damaged_file_names_the_cause(tmp_path, text, cause):
     with pytest.raises(rsclassify.ModelError, match=cause):
-        read_any_model(saved(tmp_path, text))
+        load_model(saved(tmp_path, text))
 
 
 @given(st.sampled_from([GRASS, ARCGIS, CENTRES]), st.data())
@@ -156,7 +156,7 @@ def test_any_edit_gives_a_usable_model_or_a_message(tmp_path_factory, text, draw
     text = text[:start] + draws.draw(st.text("019-e.,#/* \n", max_size=4)) + text[end:]
     folder = tmp_path_factory.mktemp("edited")
     with contextlib.suppress(rsclassify.ModelError), warnings.catch_warnings(action="ignore"):
-        rsclassify.Model(read_any_model(saved(folder, text))).save(folder / "model.json")
+        rsclassify.Model(load_model(saved(folder, text))).save(folder / "model.json")
     if (folder / "model.json").exists():
         assert rsclassify.Model.load(folder / "model.json").classes
 
@@ -188,7 +188,7 @@ def test_joined_classes_and_their_names_come_back(tmp_path, landscape, model, fo
     rsclassify.apply(landscape, tmp_path / "map.tif", model=model)
     table = {1: '=<b>&"1+1', 2: "Forêt", 3: "Foret", 5: "Forêt", 6: "Foret"}
     named = rsclassify.relabel(tmp_path / "map.tif", tmp_path / "named.tif", table=table).model
-    parts = read_any_model(rsclassify.signatures(named, tmp_path / "out", format=format))
+    parts = load_model(rsclassify.signatures(named, tmp_path / "out", format=format))
     assert [entry.name for entry in parts.legend] == [*names, "Class 4"]
     assert parts.class_of.tolist() == [1, 2, 2, 3, 3, 4]
     assert parts.centres == pytest.approx(model.centres[[0, 1, 4, 2, 5, 3]], rel=0.01)

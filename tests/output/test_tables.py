@@ -56,3 +56,14 @@ def test_the_printed_table_fits_and_owns_up(run, scene, tmp_path, monkeypatch, w
     lines = run(*words, "-o", tmp_path / "b.tif").stdout.splitlines()
     assert max(map(len, lines)) <= width
     assert lines[3].startswith(f"Means of {lines[0].count('band')} of 20 bands")
+
+
+def test_an_input_named_from_the_home_folder_is_never_replaced(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    (centres := tmp_path / "centres.csv").write_text("1,2\n8,9\n")
+    with pytest.raises(rsclassify.OutputError, match="is also an input"):
+        rsclassify.apply(
+            np.arange(32.0).reshape(2, 4, 4), model="~/centres.csv", csv=centres, overwrite=True
+        )
+    assert centres.read_text() == "1,2\n8,9\n"

@@ -1,7 +1,5 @@
 """The `assess` function."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 from rsclassify.finishing.assessing.accuracy import Assessment, compare_classes
@@ -34,11 +32,10 @@ def assess(
         options | {"field": field}, ReferenceOptions, AssessOptions, MapRunOptions
     )
     given = how.reference_names
-    names_file = [Path(given).expanduser()] if isinstance(given, str | os.PathLike) else []
     with (
         open_map_job(map, running, progress) as job,
         open_reference(reference, job.map.grid, how) as truth,
-        Outputs(writing.overwrite, [*job.map.files, *truth.files, *names_file]) as outputs,
+        Outputs(writing.overwrite, [*job.map.files, *truth.files, given]) as outputs,
     ):
         table = writing.write_table and outputs.claim(writing.write_table)
         figures = writing.csv and outputs.claim(writing.csv)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rsclassify.errors import InputError, ModelError, OptionError
+from rsclassify.model import Model
 from rsclassify.model import file as model_file
 from rsclassify.model.json_values import Damage
 from rsclassify.model.parts import Parts
@@ -18,23 +19,27 @@ from rsclassify.support.messages import warn
 from rsclassify.support.staging import PathLike
 from rsclassify.tables import delimited
 
-__all__ = ["format_of", "from_centres", "read_any_model", "to_text"]
+__all__ = ["format_of", "from_centres", "load_model", "to_text"]
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def read_any_model(path: PathLike) -> Parts:
-    """A model, a GRASS or ArcGIS signature file, or a CSV of centres, told by its contents."""
-    start, name = _first_bytes(path), os.fspath(path)
+def load_model(given: object) -> Parts:
+    """A Model, or a file told by its contents: a model, GRASS or ArcGIS signatures, or centres."""
+    if isinstance(given, Model):
+        return given._parts
+    if not isinstance(given, str | os.PathLike):
+        raise OptionError(f"model must be a Model or a file's name, not {type(given).__name__}")
+    start, name = _first_bytes(given), os.fspath(given)
     is_json = (
         name.lower().endswith(".json") or start.strip(b"\0\xef\xbb\xbf\xfe\xff \t\r\n")[:1] == b"{"
     )
     if is_json or not start:
-        return model_file.read(path)
+        return model_file.read(given)
     if start.startswith(_TIFF):
         raise ModelError(f"{name} is a raster, not a model; give the .model.json beside the map")
     try:
-        return _parse_signatures(delimited.read_text(path), name)
+        return _parse_signatures(delimited.read_text(given), name)
     except Damage as damage:
         raise ModelError(f"cannot use {name}: {damage}; correct it, or export it again") from None
     except InputError as error:

@@ -1,7 +1,7 @@
 """The features of the pixels that examples or `--within` mark, from the tiles that have any."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import lru_cache, partial, reduce
@@ -74,8 +74,8 @@ def gather_examples(job: Job, parts: Parts, files: ExampleFiles) -> ExamplePixel
     task = partial(_sum_examples, Labeller(parts))
     for number, references in enumerate(files.by_scene):
         grid = job.scenes[number].grid
-        marked = [partial(_in_tile, lru_cache(16)(r.samples), grid.shape) for r in references]
-        for _, found in _each(job, task, "Reading the examples", number, marked):
+        marked = partial(_marked, [lru_cache(16)(r.samples) for r in references], grid.shape)
+        for _, found in job.engine.each(task, "Reading the examples", number, marked):
             for (file, code, cluster), row in found.items():
                 if (value := references[file].decode(code)) is not None:
                     _add(sums, (value, cluster), row)
@@ -105,12 +105,6 @@ def gather_examples(job: Job, parts: Parts, files: ExampleFiles) -> ExamplePixel
     return ExamplePixels(Examples(points, covers, clusters, counts), names, positions, masked)
 
 
-def _each(
-    job: Job, task: Callable[..., Any], stage: str, scene: int, marked: Sequence[Any]
-) -> Iterator[tuple[Place, Any]]:
-    return job.engine.each(task, stage, scene, lambda place: [some(place) for some in marked])
-
-
 def _add(sums: dict[Any, np.ndarray], key: Any, row: np.ndarray) -> None:
     """A row is the first position, then the count and the sums."""
     if (earlier := sums.get(key)) is not None:
@@ -122,6 +116,10 @@ def _largest_examples(rows: np.ndarray) -> np.ndarray:
     """A raster of labels can mix every cover into every cluster. Each cover keeps its best."""
     best = [np.where(rows[:, 0] == c, rows[:, 3], 0).argmax() for c in np.unique(rows[:, 0])]
     return rows[np.union1d(np.argsort(-rows[:, 3], kind="stable")[:_MOST_EXAMPLES], best)]
+
+
+def _marked(files: Sequence[Any], shape: tuple[int, int], place: Place) -> list[np.ndarray]:
+    return [_in_tile(samples, shape, place) for samples in files]
 
 
 def _in_tile(samples: Callable[[Window], Any], shape: tuple[int, int], place: Place) -> np.ndarray:
@@ -195,10 +193,8 @@ def gather_within(
     task, pools = partial(_pool, Labeller(parts), most), []
     for number, where in enumerate(allowed):
         if where is not None:
-            given = [partial(_in_window, where)]
-            found = (
-                pool for _, pool in _each(job, task, "Reading --within", number, given) if pool
-            )
+            tiles = job.engine.each(task, "Reading --within", number, partial(_in_window, where))
+            found = (pool for _, pool in tiles if pool)
             pools += [reduce(add, found, first)] if (first := next(found, None)) else []
     if not pools:
         return np.empty(0, np.int64), Chunk(np.empty((0, 0)))
@@ -211,11 +207,11 @@ def _in_window(where: Callable[[Window], np.ndarray], place: Place) -> np.ndarra
     return where(place.window)
 
 
-def _pool(labeller: Labeller, most: int, tile: Tile, allowed: Sequence[np.ndarray]) -> Pool | None:
-    ranks = np.flatnonzero(tile.gather(allowed[0]))
+def _pool(labeller: Labeller, most: int, tile: Tile, allowed: np.ndarray) -> Pool | None:
+    ranks = np.flatnonzero(tile.gather(allowed))
     if not len(ranks):
         return None
-    positions = _positions(tile.place, tile.gather(np.arange(allowed[0].size))[ranks])
+    positions = _positions(tile.place, tile.gather(np.arange(allowed.size))[ranks])
     kept = _draw_lots(positions, most)
     chosen = feature_tile(labeller.recipe, tile).take(ranks[kept])
     return Pool(positions[kept], chosen.band_values(chosen.values), most)

@@ -30,18 +30,18 @@ from rsclassify.options.naming import ExampleOptions, SpotOptions
 from rsclassify.options.reading import InputOptions, RunOptions
 from rsclassify.options.writing import FileOptions, PageOptions
 from rsclassify.output.maps import claim_page
+from rsclassify.output.signatures import load_model
 from rsclassify.pipeline import fit_options
 from rsclassify.pipeline.destinations import Destination
-from rsclassify.pipeline.given_models import load_model
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.naming.page_questions import Inquiry, pick_spots, questions_of
 from rsclassify.pipeline.run import Run
 from rsclassify.reporting import source_imagery
 from rsclassify.reporting.accuracy import accuracy_card
 from rsclassify.reporting.contents import Contents, gather_contents
+from rsclassify.reporting.page import map_page
 from rsclassify.reporting.page_pixels import READING
 from rsclassify.reporting.questions import Questions
-from rsclassify.reporting.rendering import map_page
 from rsclassify.result import Result
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import printable, warn
@@ -93,7 +93,7 @@ def write_report(
     spots = wanted.spots
     if spots is None and (examples.examples or check.reference):
         spots = SpotOptions().n if examples.examples else 0  # a map that is assessed is finished
-    with Outputs(writing.overwrite, [r for r in read if isinstance(r, str | os.PathLike)]) as out:
+    with Outputs(writing.overwrite, read) as out:
         path, accuracy = claim_page(out, output), ""
         if isinstance(map, str | os.PathLike):
             Guard().admit_map_sidecars(Path(map).expanduser())

@@ -20,7 +20,7 @@ from rsclassify.pipeline.job import scene_notes
 from rsclassify.pipeline.naming.page_questions import Inquiry, pick_spots, questions_of
 from rsclassify.pipeline.naming.spotting import Spot, Spots, Within, spot_at
 from rsclassify.pipeline.run import Run
-from rsclassify.reporting.rendering import spots_page
+from rsclassify.reporting.page import spots_page
 from rsclassify.support.progress import Progress
 from rsclassify.support.staging import PathLike
 
