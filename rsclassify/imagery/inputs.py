@@ -33,7 +33,7 @@ def list_inputs(inputs: Iterable[Any]) -> list[Any]:
     for entry in (entry for entry in found if isinstance(entry, str | Item)):
         name, assets = (entry, {}) if isinstance(entry, str) else (entry.name, entry.assets)
         if (key := (name, *(asset["href"] for asset in assets.values()))) in seen:
-            message = f"{label_of(name)} is given more than once, and so counts more than the rest"
+            message = f"{label_of(name)} is given more than once; if that is a slip, give it once"
             warn("repeated_input", message, input=label_of(name))
         seen.add(key)
     return found

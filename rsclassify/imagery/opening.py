@@ -23,7 +23,11 @@ from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.file_scene import FileScene
 from rsclassify.imagery.files.scene_plan import ScenePlan
 from rsclassify.imagery.grouping.band_files import group_band_files
-from rsclassify.imagery.grouping.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
+from rsclassify.imagery.grouping.unused_inputs import (
+    warn_of_hidden_pieces,
+    warn_of_inputs_outside,
+    warn_of_unread_files,
+)
 from rsclassify.imagery.inputs import input_inventory, list_inputs, scene_names, single_raster
 from rsclassify.imagery.mosaic.arrays import join_arrays
 from rsclassify.imagery.mosaic.cropping import cut_to
@@ -35,7 +39,7 @@ from rsclassify.imagery.user_masks import user_masks
 from rsclassify.options.reading import InputOptions
 from rsclassify.records import ModelBand, Series
 from rsclassify.support import limits
-from rsclassify.support.messages import count_of, listing, warn
+from rsclassify.support.messages import listing
 
 
 @contextmanager
@@ -164,6 +168,5 @@ def _within_area(built: list[Scene | None], planned: list[ScenePlan]) -> list[Sc
             "left, bottom, right, top in the raster's CRS"
         )
     if missed:
-        message = f"left out {count_of(len(missed), 'scene')} outside --aoi: {listing(missed, 4)}"
-        warn("outside_aoi", message, inputs=missed)
+        warn_of_inputs_outside(missed, "scene")
     return [stack for stack in built if stack is not None]

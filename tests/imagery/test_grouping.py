@@ -174,3 +174,43 @@ def test_a_second_granule_and_an_input_taken_for_a_mask_are_told_of():
     paths = [write(name, 1) for name in ("20240501", "20240601", "20240701_merged")]
     write("20240501_mask", 0), write("20240601_mask", 1)
     assert codes(*paths, dates="median", exclude="*_m*.tif")[1] == ["input_taken_for_mask"]
+
+
+@pytest.mark.parametrize("layout", ["{0}{1}", "{1}{0}", "tile{2}{1}"])
+@pytest.mark.parametrize("bands", [("vv", "vh"), ("VV", "VH"), ("NDVI", "NDWI"), ("ndwi", "mndwi")])
+@pytest.mark.parametrize("flag", ["mosaic", "dates"])
+def test_known_band_words_need_no_separator(layout, bands, flag):
+    paths = [
+        write(layout.format(place, band, n), 10 * n + b, 80 * n * (flag == "mosaic"))
+        for n, place in enumerate(("west", "east") if flag == "mosaic" else ("may", "june"))
+        for b, band in list(enumerate(bands))[:: -1 if n else 1]
+    ]
+    scene = open_one(*paths, **({"mosaic": True} if flag == "mosaic" else {"dates": "fill"}))
+    assert spectra(scene) == ({(0, 1), (10, 11)} if flag == "mosaic" else {(0, 1, 10, 11)})
+
+
+def test_names_of_tiles_and_of_times_raise_no_doubt():
+    assert len(spectra(open_one(write("T32UVV", 1), write("T32UVH", 2, 80), mosaic=True))) == 2
+    paths = [write(f"ndvi_{year}_{part}", 1) for year in (2020, 2021) for part in ("may", "june")]
+    assert spectra(open_one(*paths, dates="median")) == {(1,)}
+
+
+def test_the_undated_dates_of_pieces_are_not_taken_for_bands():
+    west = [write("west_early", 2), write("west_late", 4)]
+    east = [write("east_early", 10, 80), write("east_late", 20, 80)]
+    assert spectra(open_one(*west, *east, mosaic=True, dates="median")) == {(3,), (15,)}
+
+
+@pytest.mark.parametrize("bands", [("VV", "VH"), ("foo", "bar")])
+def test_the_one_band_of_a_piece_has_its_name(bands):
+    paths = [write(f"w_{bands[1]}", 2), write(f"w_{bands[0]}", 1), write(f"e_{bands[0]}", 11, 80)]
+    with pytest.raises(InputError, match=f"e_{bands[0]}.tif has {bands[0]} but"):
+        open_one(*paths, mosaic=True)
+    assert spectra(open_one(*paths, mosaic=True, bands=bands[0])) == {(1,), (11,)}
+
+
+def test_a_piece_outside_the_area_is_told_of():
+    corner = pixels_of(10, 0, 0)
+    area = (corner.c, corner.f - 40, corner.c + 40, corner.f)
+    scene, found = codes(write("west", 1), write("east", 2, 80), mosaic=True, aoi=area)
+    assert spectra(scene) == {(1,)} and found == ["outside_aoi"]

@@ -15,11 +15,22 @@ from rsclassify.imagery.bands import INDICES, band_token, role_of_name
 from rsclassify.imagery.dates.acquisition_dates import dates_of_addresses, without_date
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.grouping.footprints import group_by_ground
-from rsclassify.imagery.products.file_names import parse_file_name
+from rsclassify.imagery.products.file_names import parse_file_name, plain_name
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import listing, warn
 
 _BAND_WORDS = (*INDICES, "evi", "vv", "vh", "hh", "hv")
+#: Where such a word is joined to the start or the end of another, as in tile1vv or ndviwest.
+_JOINED = re.compile(
+    r"(?<![a-z0-9])(?:{0})|(?:{0})\b|(?<=[0-9])b[0-9]+a?\b".format(
+        "|".join(word for word in _BAND_WORDS if word not in ("evi", "nbr", "nbr2"))
+    ),
+    re.I,
+)
+_TIME_WORD = re.compile(
+    r"(19|20)[0-9]{2}|[qh][1-4]|spring|summer|autumn|fall|winter|wet|dry|jan(uary)?|feb(ruary)?"
+    r"|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?"
+)
 _REMEDY = (
     "if they are bands, clip them alike and name them as in west_B1.tif and west_B2.tif, or stack "
     "them with gdalbuildvrt -separate"
@@ -44,11 +55,16 @@ class _File:
         #: Its band, once the other files have been looked at. None if nothing tells.
         self.band: str | None = None
 
-    def band_word(self, ignored: Container[str]) -> str | None:
-        """The last word of its name that is a role, an index or a polarisation."""
+    def band_word(self, shared: Container[str] | None) -> str | None:
+        """The last word of its name that is a role, an index or a polarisation.
+
+        `shared` are the words of all the files on its ground. If it is alone there, only whole
+        words count, since the VV of the tile T32UVV is no band.
+        """
         name = self.inventory.name
-        words = (w for w in [*re.findall(r"[^\W_]+", name), name] if w.casefold() not in ignored)
-        found = [word for word in words if role_of_name(word) or word.lower() in _BAND_WORDS]
+        words = re.findall(r"[^\W_]+", name) if shared is None else _words(name)
+        own = (word for word in [*words, name] if word.casefold() not in (shared or ()))
+        found = [word for word in own if role_of_name(word) or word.lower() in _BAND_WORDS]
         return found[-1] if found else None
 
     def words_without(self, shared: Counter[str]) -> tuple[str, ...]:
@@ -73,23 +89,26 @@ def group_band_files(
             [{*file.words, *pairwise(file.words)} for file in same_day],
         )
     ]
-    # Dates set files apart as ground does, and are never bands.
-    _find_bands([own for g in grounds for own in _split(g, lambda f: f.time and f.time.date())])
+    undated = flag == "--dates" and not days
+    # In such a series, the words that recur on other ground may as well be its dates.
+    for compared in [[ground] for ground in grounds] if undated else [grounds]:
+        # Dates set files apart as ground does, and are never bands.
+        _find_bands([s for g in compared for s in _split(g, lambda f: f.time and f.time.date())])
     found = [_separate(ground) for ground in grounds]
     groups = [group for own in found for group in own]
-    if flag == "--dates" and not days:  # then files on the same ground are just what is expected
+    if undated:  # then files on the same ground are just what is expected
         if len(groups) == 1:
             return [[place] for place in range(len(inventories))]
         found = [own for own in found if _may_be_dates_of_bands(own)]
     _warn_of_doubts(found, groups, flag)
-    _name_bands([group for group in groups if len(group) > 1])
+    _name_bands(groups)
     alone = set(range(len(inventories))) - {file.place for file in files}
     return sorted([[file.place for file in g] for g in groups] + [[n] for n in alone], key=min)
 
 
 def _words(*names: str) -> list[str]:
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", " ".join(map(without_date, names)))
-    return re.findall(r"[^\W_]+", text)
+    return _JOINED.sub(r" \g<0> ", plain_name(text).replace("_", " ")).split()
 
 
 def _is_one_band(file: _File) -> bool:
@@ -131,7 +150,7 @@ def _find_bands(sets: Sequence[Sequence[_File]]) -> None:
         any_recur = any(recurring.values())
         numbered = len({file.token for file in files} - {None}) > 1
         for file in files:
-            file.known = file.known or file.band_word(shared if len(files) > 1 else ())
+            file.known = file.known or file.band_word(shared if len(files) > 1 else None)
             if not file.known and described[file.description] > 1:
                 file.known = file.description
         for namesakes in _split(files, lambda file: file.known):
@@ -172,7 +191,8 @@ def _may_be_dates_of_bands(groups: Sequence[Sequence[_File]]) -> bool:
     files = [file for group in groups for file in group]
     shared = _shared_words(files)
     counts = Counter(word for file in files for word in set(file.words_without(shared)))
-    return len(groups) == len(files) and min(counts.values(), default=0) > 1
+    only_times = all(map(_TIME_WORD.fullmatch, counts))  # as in 2020_may and 2021_june
+    return len(groups) == len(files) and not only_times and min(counts.values()) > 1
 
 
 def _warn_of_doubts(
@@ -201,7 +221,14 @@ def _warn_of_doubts(
 
 def _name_bands(groups: Sequence[list[_File]]) -> None:
     """Give a band one name in every group, so that the groups' bands can be matched."""
-    files = [file for group in groups for file in group]
+    files = [file for group in groups if len(group) > 1 for file in group]
+    spelled = {f.band: {word.casefold() for word in _words(f.band or "")} for f in files}
+    # A piece may have just one of the bands, which --bands must be able to name.
+    for (file,) in (group for group in groups if len(group) == 1):
+        own = [band for band, words in spelled.items() if words <= file.folded.keys()]
+        if len(own) == 1:
+            file.band = own[0]
+            files.append(file)
     bands, described = Counter(f.band for f in files), Counter(f.description for f in files)
     for file in files:
         inventory = file.inventory
@@ -214,5 +241,5 @@ def _name_bands(groups: Sequence[list[_File]]) -> None:
     # A stack numbers B04_mean and B04_std as B04_1 and B04_2, so they need one order.
     order = {band: number for number, band in enumerate(bands)}
     for group in groups:
-        if any(file.token not in (None, file.band) for file in group):
+        if len(group) > 1 and any(file.token not in (None, file.band) for file in group):
             group.sort(key=lambda file: order[file.band])

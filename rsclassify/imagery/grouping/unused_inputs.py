@@ -1,7 +1,6 @@
 """Warnings of inputs that were given for a mosaic or a series, but play no part in it."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice, product
 
 import numpy as np
@@ -15,7 +14,7 @@ from rsclassify.imagery.mosaic.scene import MosaicScene, Piece
 from rsclassify.imagery.probing import scattered_windows
 from rsclassify.imagery.scene import Scene
 from rsclassify.support.addresses import label_of
-from rsclassify.support.messages import listing, warn
+from rsclassify.support.messages import count_of, listing, warn
 
 #: A piece that lies under others is looked for in so many windows of this side.
 _LOOKS, _SIDE = 12, 256
@@ -39,16 +38,15 @@ def warn_of_unread_files(groups: Sequence[Sequence[Inventory]], plans: Sequence[
 
 
 def warn_of_hidden_pieces(scenes: Sequence[Scene], grid: Grid, area: AreaOfInterest | None) -> None:
-    """Warn of pieces that show nowhere, since the first valid pixel wins."""
+    """Warn of pieces that show nowhere: outside the area, or under earlier ones."""
     if len(scenes) < 2 or grid.transform is None:
         return
     joined = MosaicScene(scenes, grid, "nearest", "")
-    if not (covered := _covered_by_earlier(joined.pieces)):
-        return
     placed = area.on(grid) if area else None
-    wanted = placed[0] if placed else Window(0, 0, grid.width, grid.height)
-    parts = dict(joined.meeting(wanted))
-    suspects = [piece for piece in covered if piece in parts]
+    parts = dict(joined.meeting(placed[0] if placed else Window(0, 0, grid.width, grid.height)))
+    if outside := [piece.scene.name for piece in joined.pieces if piece not in parts]:
+        warn_of_inputs_outside(outside, "piece")
+    suspects = [piece for piece in _covered_by_earlier(joined) if piece in parts]
     shown: set[Piece] = set()
     seen: set[Window] = set()
     for piece in suspects:
@@ -70,26 +68,23 @@ def warn_of_hidden_pieces(scenes: Sequence[Scene], grid: Grid, area: AreaOfInter
         )
 
 
-def _covered_by_earlier(pieces: Sequence[Piece]) -> list[Piece]:
+def warn_of_inputs_outside(names: list[str], noun: str) -> None:
+    message = f"left out {count_of(len(names), noun)} outside --aoi: {listing(names, 4)}"
+    warn("outside_aoi", message, inputs=names)
+
+
+def _covered_by_earlier(joined: MosaicScene) -> Iterator[Piece]:
     """The pieces whose corners all lie within earlier ones. No pixel is read."""
-    if not (spans := [piece.window.toranges() for piece in pieces if piece.window]):
-        return []
-    # Pieces are filed under squares of about their own size, which keeps the search short.
-    side = int(np.sqrt(np.mean(np.diff(spans).max(axis=1) ** 2.0)))
-    filed: dict[tuple[int, int], set[tuple[int, int, int, int]]] = defaultdict(set)
-    covered = []
-    for piece, ((top, bottom), (left, right)) in zip(pieces, spans, strict=True):
+    tops, bottoms, lefts, rights = joined.ranges.reshape(-1, 4).T.copy()
+    for n, piece in enumerate(joined.pieces):
         margin = 0 if piece.view.shift else 2  # the window of a resampled piece is generous
-        corners = product((top + margin, bottom - 1 - margin), (left + margin, right - 1 - margin))
+        rows = (tops[n] + margin, bottoms[n] - 1 - margin)
+        cols = (lefts[n] + margin, rights[n] - 1 - margin)
         if all(
-            any(t <= y < b and w <= x < e for t, b, w, e in filed[y // side, x // side])
-            for y, x in corners
+            ((tops <= row) & (row < bottoms) & (lefts <= col) & (col < rights))[:n].any()
+            for row, col in product(rows, cols)
         ):
-            covered.append(piece)
-        rows, cols = range(top // side, bottom // side + 1), range(left // side, right // side + 1)
-        for square in product(rows, cols):
-            filed[square].add((top, bottom, left, right))
-    return covered
+            yield piece
 
 
 def _shown_in(joined: MosaicScene, window: Window) -> set[Piece]:

@@ -73,7 +73,8 @@ class MosaicScene:
         placed = (Piece(scene, grid, resampling) for scene in scenes)
         self.pieces = [piece for piece in placed if piece.window]
         ranges = [piece.window.toranges() for piece in self.pieces if piece.window]
-        self._ranges = np.array(ranges, np.int64).reshape(-1, 2, 2)
+        #: Each piece's first and end row, and its first and end column.
+        self.ranges = np.array(ranges, np.int64).reshape(-1, 2, 2)
         shapes = Counter(_block_shape(piece) for piece in self.pieces)
         self.block_shape = max(sorted(shapes), key=shapes.__getitem__, default=(256, 256))
         self.paths = tuple(dict.fromkeys(path for scene in scenes for path in scene.paths))
@@ -82,8 +83,8 @@ class MosaicScene:
     def meeting(self, window: Window) -> list[tuple[Piece, Window]]:
         """The pieces that reach a window, in order, each with its part of the window."""
         wanted = np.array(window.toranges(), np.int64)
-        first = np.maximum(self._ranges[..., 0], wanted[:, 0])
-        end = np.minimum(self._ranges[..., 1], wanted[:, 1])
+        first = np.maximum(self.ranges[..., 0], wanted[:, 0])
+        end = np.minimum(self.ranges[..., 1], wanted[:, 1])
         return [
             (self.pieces[n], Window(*first[n, ::-1].tolist(), *(end - first)[n, ::-1].tolist()))
             for n in np.flatnonzero((first < end).all(axis=1))
@@ -103,7 +104,7 @@ class MosaicScene:
     def mostly_masked(self) -> str:
         if len(self._scenes) == 1:
             return self._scenes[0].mostly_masked()
-        share = np.diff(self._ranges).prod(axis=1).sum() / math.prod(self.grid.shape)
+        share = np.diff(self.ranges).prod(axis=1).sum() / math.prod(self.grid.shape)
         if share < _SPARSE:
             return (
                 f"the pieces cover {percent(share)} of their union; if they should adjoin, "
