@@ -13,8 +13,8 @@ from rsclassify.imagery.bands import make_unique
 from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.files.raster_file import RasterFile
-from rsclassify.imagery.products.detection import product_inventory
 from rsclassify.imagery.products.loose_files import with_sensor_facts
+from rsclassify.imagery.products.product_inventory import product_inventory
 from rsclassify.imagery.stac.documents import Item, is_stac_object, items_at, items_of_object
 from rsclassify.imagery.stac.item_inventory import item_inventory
 from rsclassify.support.addresses import expand, label_of, local_file

@@ -3,15 +3,12 @@
 import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rsclassify.errors import InputError, NoOverlapError, OptionError
 from rsclassify.geometry.grid import Grid
-from rsclassify.imagery.band_selection import overrides
-from rsclassify.imagery.band_selection.choice import choose_bands
 from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.imagery.cubes.stacking import array_scenes
 from rsclassify.imagery.dates.arrays import array_series, check_array_gaps
@@ -23,19 +20,13 @@ from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.file_scene import FileScene
 from rsclassify.imagery.files.scene_plan import ScenePlan
 from rsclassify.imagery.grouping.band_files import group_band_files
-from rsclassify.imagery.grouping.unused_inputs import (
-    warn_of_hidden_pieces,
-    warn_of_inputs_outside,
-    warn_of_unread_files,
-)
+from rsclassify.imagery.grouping.scenes import join_within, plan_scenes, warn_of_inputs_outside
 from rsclassify.imagery.inputs import input_inventory, list_inputs, scene_names, single_raster
 from rsclassify.imagery.mosaic.arrays import join_arrays
-from rsclassify.imagery.mosaic.cropping import cut_to
-from rsclassify.imagery.mosaic.scene import join_pieces
 from rsclassify.imagery.mosaic.union import union_grid
 from rsclassify.imagery.mosaic.units import check_units
 from rsclassify.imagery.scene import Scene
-from rsclassify.imagery.user_masks import user_masks
+from rsclassify.imagery.user_masks import UserMask, given_masks
 from rsclassify.options.reading import InputOptions
 from rsclassify.records import ModelBand, Series
 from rsclassify.support import limits
@@ -110,31 +101,23 @@ def open_scenes(
     if request.treatment:
         return [file_series(entries, options, request, centres)]
     area = None if options.aoi is None else AreaOfInterest(options.aoi)
-    factors, masks = overrides.factors_of(options, len(entries)), user_masks(options)
+    masks = [UserMask(flag, item, options) for flag, item in given_masks(options).items()]
     inventories = [input_inventory(entry, options.alpha) for entry in entries]
     unnamed = [copy.copy(inventory) for inventory in inventories]  # planning renames their bands
     if options.mosaic:
         places = group_band_files(inventories, "--mosaic")
     else:
         places = [[n] for n in range(len(entries))] if scenes else [list(range(len(entries)))]
-    groups = [[inventories[n] for n in own] for own in places]
-    shares = [[factors[n] for n in own] for own in places]
-    # Pieces keep their own pixels until they are joined.
-    sized = options.mosaic and not isinstance(options.resolution, str)
-    each = replace(options, resolution=None) if sized else options
-    planned = [ScenePlan(g, each, wanted, s, centres) for g, s in zip(groups, shares, strict=True)]
-    choose_bands(planned, "--mosaic" if options.mosaic else "--scenes")
-    if options.mosaic and not (options.bands or wanted):
-        warn_of_unread_files(groups, planned)
-    names = scene_names([group[0] for group in groups])
+    groups = [[(n, inventories[n]) for n in own] for own in places]
+    planned = plan_scenes(groups, options, wanted, centres)
+    names = scene_names([inventories[own[0]] for own in places])
     own_area = None if options.mosaic else area
     built = [scene.stack(name, masks, own_area) for scene, name in zip(planned, names, strict=True)]
     stacks = _within_area(built, planned)
     if options.mosaic:
         check_units(stacks)
         grid = union_grid(stacks, options.resolution)
-        warn_of_hidden_pieces(stacks, grid, area)
-        stacks = [cut_to(join_pieces(stacks, grid, options.resampling, "mosaic"), area)]
+        stacks = [join_within(stacks, grid, area, options.resampling, "mosaic")]
     for mask in masks:
         mask.check()
     if not (scenes or wanted):

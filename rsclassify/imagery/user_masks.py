@@ -45,10 +45,6 @@ def given_masks(options: InputOptions) -> dict[str, Any]:
     return {flag: item for flag, item in given.items() if item is not None}
 
 
-def user_masks(options: InputOptions) -> list["UserMask"]:
-    return [UserMask(flag, item, options) for flag, item in given_masks(options).items()]
-
-
 def check_together(masks: Sequence["UserMask"]) -> None:
     """Check the masks of several dates, of which a clear one rightly masks nothing."""
     for mask in masks:
@@ -188,13 +184,13 @@ class UserMask:
             brighter, darker = bool((kept > 1.2 * left).all()), bool((left > 1.2 * kept).all())
         good = _GOOD.search(name) is not None
         if not self._keeps:
-            return "its name suggests that those are the bad ones" if good and share < 0.5 else None
-        # Many a cloud_mask marks the clear pixels, so the name alone is not enough.
-        if _CLOUD.search(name):
-            suspect = brighter or (share < 0.5 and not darker)
+            suspect = good and share < 0.5
+        elif _CLOUD.search(name):  # many a cloud_mask marks clear pixels, so the name is not enough
+            suspect = not good and (brighter or (share < 0.5 and not darker))
         else:
-            suspect = share < 0.5 and bool(_BAD.search(name) or self._layer in _ZERO_IS_CLEAR)
-        return "its name suggests that those are the bad ones" if suspect and not good else None
+            bad = bool(_BAD.search(name)) or self._layer in _ZERO_IS_CLEAR
+            suspect = not good and bad and share < 0.5
+        return "its name suggests that those are the bad ones" if suspect else None
 
 
 def _layer_of(channels: list[Channel], stem: str) -> str | None:

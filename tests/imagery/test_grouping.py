@@ -156,8 +156,9 @@ def test_a_band_that_some_lack_is_refused_or_told_of(options):
     more = [write(f"20240601_{band}", 1, step) for band in ("foo", "bar", "baz")]
     assert codes(*few, *more, **options)[1] == ["band_file_unused"]
     assert names(open_one(*few, *more, bands="foo,bar", **options)) == ["foo", "bar"]
+    assert codes(few[0], *more, **options)[1] == ["band_file_unused"]
     with pytest.raises(InputError, match="needs the same bands"):
-        open_one(*more, few[0], **options)
+        open_one(*few, more[0], **options)
 
 
 def test_a_piece_is_hidden_only_if_the_earlier_ones_leave_it_no_gap():

@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from os.path import commonprefix
 
+from rsclassify.imagery.bands import Band
 from rsclassify.imagery.files.inventory import Channel, Inventory
 from rsclassify.support import limits
 from rsclassify.support.addresses import label_of
@@ -79,12 +80,14 @@ def split_by_date(inventories: Sequence[Inventory]) -> Iterator[tuple[int, Inven
             own = inventory.date or _date_in_metadata(inventory) or named[place]
             dates = {own: inventory.channels}
         for date, channels in dates.items():
-            yield place, replace(inventory, channels=list(map(_undated, channels)), date=date)
+            undated = [replace(channel, band=undated_band(channel.band)) for channel in channels]
+            yield place, replace(inventory, channels=undated, date=date)
 
 
-def _undated(channel: Channel) -> Channel:
-    name = without_date(channel.band.name)
-    return channel.with_band(name=name) if name else channel.with_band(name="band 1", named=False)
+def undated_band(band: Band) -> Band:
+    name = without_date(band.name)
+    named, family = band.named and bool(name), band.family and name
+    return replace(band, name=name or "band 1", named=named, family=family)
 
 
 def _date_in_metadata(inventory: Inventory) -> datetime | None:

@@ -8,12 +8,11 @@ import numpy as np
 
 from rsclassify.errors import InputError
 from rsclassify.imagery.band_selection.menu import grouped
-from rsclassify.imagery.bands import Band
 from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.imagery.cubes.cube import Cube
 from rsclassify.imagery.cubes.stacking import array_scenes
 from rsclassify.imagery.dates import clear_ground
-from rsclassify.imagery.dates.acquisition_dates import date_in, without_date
+from rsclassify.imagery.dates.acquisition_dates import date_in, undated_band
 from rsclassify.imagery.dates.series import SeriesRequest
 from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.mosaic.arrays import place_on_union
@@ -29,11 +28,11 @@ def array_series(items: Sequence[Any], options: InputOptions, request: SeriesReq
     names = [step.name for step in steps]
     timeline = Timeline([date_in(name) for name in names], names)
     arrays = array_scenes(steps, options, request.bands, "--dates")
-    if len({scene.grid for scene in arrays}) == 1:
-        return request.make_scene(arrays, timeline.times, timeline)
-    if not options.mosaic:
+    apart = len({scene.grid for scene in arrays}) > 1
+    if apart and not options.mosaic:
         raise InputError("the arrays are on different grids; to join them, add mosaic=True")
-    return request.make_scene(place_on_union(arrays, options.resampling), timeline.times, timeline)
+    dates = place_on_union(arrays, options.resampling) if apart else arrays
+    return request.make_scene(dates, timeline.times, timeline)
 
 
 def check_array_gaps(stack: ArrayScene) -> None:
@@ -69,11 +68,6 @@ def _split_by_band_dates(scene: ArrayScene) -> list[ArrayScene]:
     dates = [date_in(band.name) for band in scene.bands]
     if None in dates or len(set(dates)) == 1:
         return [scene]
-    undated = replace(scene, bands=tuple(map(_without_date, scene.bands)))
+    undated = replace(scene, bands=tuple(map(undated_band, scene.bands)))
     runs = grouped(range(len(dates)), dates)
     return [replace(undated.select(run), name=f"{dates[run[0]]:%Y-%m-%dT%H%M%S}") for run in runs]
-
-
-def _without_date(band: Band) -> Band:
-    name = without_date(band.name)
-    return replace(band, name=name or "band 1", named=bool(name), family=name)

@@ -12,8 +12,6 @@ import numpy as np
 from rsclassify.errors import InputError, InputWarning, RsclassifyError
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.placement import Placement, window_within
-from rsclassify.imagery.band_selection import overrides
-from rsclassify.imagery.band_selection.choice import choose_bands
 from rsclassify.imagery.dates import clear_ground
 from rsclassify.imagery.dates.acquisition_dates import split_by_date
 from rsclassify.imagery.dates.date_masks import pair_masks, refuse_masks
@@ -21,12 +19,9 @@ from rsclassify.imagery.dates.series import SeriesRequest
 from rsclassify.imagery.dates.timeline import Timeline
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.inventory import Inventory
-from rsclassify.imagery.files.scene_plan import ScenePlan
 from rsclassify.imagery.grouping.band_files import group_band_files
-from rsclassify.imagery.grouping.unused_inputs import warn_of_hidden_pieces, warn_of_unread_files
+from rsclassify.imagery.grouping.scenes import Group, join_within, plan_scenes
 from rsclassify.imagery.inputs import input_inventory, scene_names
-from rsclassify.imagery.mosaic.cropping import cut_to
-from rsclassify.imagery.mosaic.scene import join_pieces
 from rsclassify.imagery.mosaic.union import union_grid
 from rsclassify.imagery.mosaic.units import check_units
 from rsclassify.imagery.scene import Scene
@@ -39,8 +34,6 @@ from rsclassify.support.process import ignoring
 
 #: For the looks that come before a run has shared out its memory.
 _GDAL_CACHE = 8 * 2**20
-#: The inputs that make up one date of one piece of ground, each with its place among those given.
-_Granule = list[tuple[int, Inventory]]
 
 
 def file_series(
@@ -82,7 +75,7 @@ def check_gaps(stack: Scene, inventories: Sequence[Inventory], options: InputOpt
         )
 
 
-def _granules(inventories: Sequence[Inventory]) -> list[_Granule]:
+def _granules(inventories: Sequence[Inventory]) -> list[Group]:
     """Mostly an input is one. But band files make one together, and a file may hold many."""
     parts = list(split_by_date(inventories))
     days = [part.date.date() for _, part in parts if part.date]
@@ -92,30 +85,17 @@ def _granules(inventories: Sequence[Inventory]) -> list[_Granule]:
 
 
 def _open_dates(
-    groups: Sequence[_Granule],
+    groups: Sequence[Group],
     options: InputOptions,
     request: SeriesRequest,
     centres: np.ndarray | None,
 ) -> tuple[dict[int, Scene], Timeline]:
     """A scene for each time, all on one grid."""
     area = None if options.aoi is None else AreaOfInterest(options.aoi)
-    factors = overrides.factors_of(options, len({n for group in groups for n, _ in group}))
     firsts = [group[0][1] for group in groups]
     timeline = Timeline([first.date for first in firsts], [first.name for first in firsts])
-    # Granules keep their own pixels until they are joined.
-    each = options if isinstance(options.resolution, str) else replace(options, resolution=None)
     units = None if request.model else centres
-    planned = [
-        ScenePlan(
-            [part for _, part in group], each, request.bands, [factors[n] for n, _ in group], units
-        )
-        for group in groups
-    ]
-    # The earliest date names the bands, whatever the order of the inputs.
-    earliest = sorted(range(len(groups)), key=timeline.times.__getitem__)
-    choose_bands([planned[n] for n in earliest], "--dates")
-    if not (options.bands or request.bands):
-        warn_of_unread_files([[part for _, part in group] for group in groups], planned)
+    planned = plan_scenes(groups, options, request.bands, units, timeline.times)
     masks = [_masks(flag, found, firsts, options) for flag, found in _mask_files(options).items()]
     pieces: dict[int, list[Scene]] = defaultdict(list)
     for n, (plan, name) in enumerate(zip(planned, scene_names(firsts), strict=True)):
@@ -137,12 +117,10 @@ def _open_dates(
     grid = union_grid(every, options.resolution)
     if not options.mosaic:
         _check_overlap(pieces, grid)
-    for own_pieces in pieces.values():
-        warn_of_hidden_pieces(own_pieces, grid, area)
-    joined = {
-        t: join_pieces(own, grid, options.resampling, own[0].name) for t, own in pieces.items()
-    }
-    return {time: cut_to(scene, area) for time, scene in joined.items()}, timeline
+    return {
+        time: join_within(own, grid, area, options.resampling, own[0].name)
+        for time, own in pieces.items()
+    }, timeline
 
 
 def _warn_of_idle_masks(dropped: set[Path], dates: Iterable[Scene]) -> None:

@@ -20,13 +20,9 @@ from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import listing, warn
 
 _BAND_WORDS = (*INDICES, "evi", "vv", "vh", "hh", "hv")
-#: Where such a word is joined to the start or the end of another, as in tile1vv or ndviwest.
-_JOINED = re.compile(
-    r"(?<![a-z0-9])(?:{0})|(?:{0})\b|(?<=[0-9])b[0-9]+a?\b".format(
-        "|".join(word for word in _BAND_WORDS if word not in ("evi", "nbr", "nbr2"))
-    ),
-    re.I,
-)
+#: Those that ordinary words seldom start or end with, and so are found in tile1vv or ndviwest.
+_RARE = "|".join(word for word in _BAND_WORDS if word not in ("evi", "nbr", "nbr2", "ndre"))
+_JOINED = re.compile(rf"\b(?:{_RARE})|(?:{_RARE})\b|(?<=[0-9])b[0-9]+a?\b", re.I)
 _TIME_WORD = re.compile(
     r"(19|20)[0-9]{2}|[qh][1-4]|spring|summer|autumn|fall|winter|wet|dry|jan(uary)?|feb(ruary)?"
     r"|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?"

@@ -1,11 +1,11 @@
 """Which grids cover the same ground, though their pixels may differ."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 from itertools import product
 
+import numpy as np
 from rasterio.crs import CRS
 
 from rsclassify.geometry.grid import Grid
@@ -28,12 +28,8 @@ class _Footprint:
         self.spans = (min(xs), max(xs)), (min(ys), max(ys))
         self.pixel = max(abs(t.a) + abs(t.b), abs(t.d) + abs(t.e))
         side = max(high - low for low, high in self.spans)
-        #: A power of two that no edge of a finer footprint on this ground is further away than.
-        self.reach = 2.0 ** math.ceil(math.log2(max(_SHARE * side, 2 * _PIXELS * self.pixel)))
-
-    def square(self, size: float) -> tuple[int, int]:
-        """Where its corner lies among squares of a size."""
-        return int(self.spans[0][0] // size), int(self.spans[1][0] // size)
+        #: No edge of a finer footprint on this ground is further away than this.
+        self.reach = max(_SHARE * side, 2 * _PIXELS * self.pixel)
 
     def matches(self, other: "_Footprint") -> bool:
         if self.spans == other.spans:
@@ -69,16 +65,17 @@ def group_by_ground(grids: Sequence[Grid], clues: Sequence[set[object]]) -> list
             grounds[grid.shape].append(place)
         else:
             footprints.append(_Footprint(grid, place))
-    reaches = {footprint.reach for footprint in footprints}
-    # The finest footprint stands for each ground. Filing it by its corner keeps the search short.
-    filed: dict[tuple[float, ...], list[_Footprint]] = defaultdict(list)
+    # The finest footprint stands for each ground. Arrays of their edges keep the search short.
+    leads: list[_Footprint] = []
+    edges = np.empty((4, len(footprints)))
     for own in sorted(footprints, key=lambda footprint: footprint.pixel):
-        crs, (x, y) = number_of(own.grid.crs), own.square(own.reach)
-        around = product([crs], [own.reach], (x - 1, x, x + 1), (y - 1, y, y + 1))
-        near = (other for key in around for other in filed.get(key, ()) if own.matches(other))
-        lead = max(near, key=lambda other: len(clues[own.place] & clues[other.place]), default=own)
+        crs, own_edges = number_of(own.grid.crs), np.ravel(own.spans)
+        apart = np.abs(edges[:, : len(leads)] - own_edges[:, None]).max(axis=0)
+        near = (leads[n] for n in np.flatnonzero(apart <= own.reach))
+        same = (other for other in near if number_of(other.grid.crs) == crs and own.matches(other))
+        lead = max(same, key=lambda other: len(clues[own.place] & clues[other.place]), default=own)
         if lead is own:
-            for reach in reaches:
-                filed[crs, reach, *own.square(reach)].append(own)
+            edges[:, len(leads)] = own_edges
+            leads.append(own)
         grounds[lead].append(own.place)
     return sorted(sorted(places) for places in grounds.values())

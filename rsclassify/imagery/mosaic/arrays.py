@@ -71,7 +71,7 @@ def _lazy_mosaic(scenes: Sequence[ArrayScene], grid: Grid, resampling: str, name
                 needed.append(array.rechunk(-1, method="tasks"))
                 keys.append((needed[-1].name, 0, 0, 0))
                 parts.append((_Excerpt(own.grid, own.bands, own.dtype, own.missing, source), part))
-        lay = partial(_block, parts, window, grid, resampling, whole.bands, whole.dtype, dtype)
+        lay = partial(_block, parts, window, grid, resampling, whole.bands, whole.dtype)
         tasks[key, 0, i, j] = (lay, *keys)
     array = dask.array.Array(
         HighLevelGraph.from_collections(key, tasks, needed),
@@ -122,9 +122,9 @@ def _block(
     resampling: str,
     bands: Sequence[Band],
     stored: np.dtype,
-    dtype: np.dtype,
     *blocks: Any,
 ) -> np.ndarray:
+    dtype = np.result_type(stored, np.float32)
     gap = dtype.type("nan")
     if not parts:
         return np.broadcast_to(gap, (len(bands), window.height, window.width))

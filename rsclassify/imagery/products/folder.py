@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import IO
 from xml.etree import ElementTree
 
 from rsclassify.errors import InputError
@@ -22,6 +21,7 @@ ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz")
 RASTERS = (".tif", ".tiff", ".jp2", ".img", ".vrt")
 #: Sentinel-2 bands lie four folders down: GRANULE/granule/IMG_DATA/R10m. One more may wrap them.
 _DEPTH = 5
+_FAILURES = (OSError, EOFError, RuntimeError, tarfile.TarError, zipfile.BadZipFile, zlib.error)
 
 
 class Folder:
@@ -59,8 +59,8 @@ class Folder:
 
     def read(self, member: str) -> bytes:
         """The contents of a metadata file."""
-        with self._reading(), self._open(member) as file:
-            data = file.read(limits.METADATA_BYTES + 1)
+        with self._reading():
+            data = self._start_of(member, limits.METADATA_BYTES + 1)
         if len(data) > limits.METADATA_BYTES:
             raise InputError(
                 f"{member} is over the limit of {limits.METADATA_BYTES // 2**20} MiB for metadata; "
@@ -82,35 +82,25 @@ class Folder:
                     folders.clear()
                 yield from ((within / name).as_posix() for name in files)
 
-    @contextmanager
-    def _open(self, member: str) -> Iterator[IO[bytes]]:
+    def _start_of(self, member: str, size: int) -> bytes:
         if self._kind == "dir":
             with (self.path / member).open("rb") as file:
-                yield file
-        elif self._kind == "zip":
+                return file.read(size)
+        if self._kind == "zip":
             with zipfile.ZipFile(self.path) as zipped:
-                yield zipped.open(
-                    next(n for n in zipped.namelist() if n.removeprefix("./") == member)
-                )
-        else:
-            with tarfile.open(self.path) as tar:
-                entry = next(e for e in tar if e.isfile() and e.name.removeprefix("./") == member)
-                contents = tar.extractfile(entry)
-                assert contents is not None  # as it is for every regular file
-                yield contents
+                name = next(n for n in zipped.namelist() if n.removeprefix("./") == member)
+                return zipped.open(name).read(size)
+        with tarfile.open(self.path) as tar:
+            entry = next(e for e in tar if e.isfile() and e.name.removeprefix("./") == member)
+            contents = tar.extractfile(entry)
+            assert contents is not None  # as it is for every regular file
+            return contents.read(size)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except (
-            OSError,
-            EOFError,
-            RuntimeError,
-            tarfile.TarError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
+        except _FAILURES as error:
             reason = str(error).splitlines()[0].rstrip(":")
             raise InputError(
                 f"cannot read {self.label} ({reason}); it may be damaged or incomplete, "

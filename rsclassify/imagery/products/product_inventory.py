@@ -1,10 +1,11 @@
-"""From the rasters of a folder to the inventory of the product that they make."""
+"""From a folder, an archive or a metadata file to the inventory of its product."""
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
+from rsclassify.errors import InputError
 from rsclassify.imagery.bands import band_token, role_of_name
 from rsclassify.imagery.files.file_inventory import file_inventory
 from rsclassify.imagery.files.inventory import Channel, Inventory
@@ -12,17 +13,63 @@ from rsclassify.imagery.files.raster_file import RasterFile
 from rsclassify.imagery.products import landsat, sentinel2
 from rsclassify.imagery.products.assembly import add_sensor_bands, offer_quality_as_band
 from rsclassify.imagery.products.band_files import ProductFiles, best_layers
-from rsclassify.imagery.products.file_names import FileName, plain_name, scene_of
-from rsclassify.imagery.products.folder import Folder
+from rsclassify.imagery.products.file_names import FileName, parse_file_name, plain_name, scene_of
+from rsclassify.imagery.products.folder import ARCHIVES, Folder
 from rsclassify.imagery.products.kinds import STACK_KINDS, Kind, kind_in_names, kind_of_bands
+from rsclassify.imagery.products.loose_files import with_sensor_facts
 from rsclassify.imagery.products.quality import decode_layer
 from rsclassify.imagery.products.scaling import ProductSource
 from rsclassify.imagery.sensors import MSI, Sensor
-from rsclassify.support.addresses import stem_of
+from rsclassify.support.addresses import label_of, local_file, stem_of
 from rsclassify.support.messages import warn
 
 
-def assemble_product(folder: Folder, metadata: str | None = None) -> Inventory | None:
+def product_inventory(address: str) -> Inventory | None:
+    """The product at an address; None if that is no folder, archive or product's metadata."""
+    path = Path(address)
+    if local_file(address) != path:
+        return None
+    if landsat.METADATA.search(path.name):
+        if product := _assemble_product(Folder(path.parent, recursive=False), path.name):
+            return product
+        raise InputError(f"{path.name} has no band file of its product beside it; put them there")
+    if sentinel2.METADATA.search(path.name) or path.name.lower() == "manifest.safe":
+        path = path.parent
+    elif path.suffix.lower() == ".dim" and path.with_suffix(".data").is_dir():  # SNAP's own format
+        path = path.with_suffix(".data")
+    elif not (path.is_dir() or path.name.lower().endswith(ARCHIVES)):
+        return None
+    if path.suffix.lower() == ".zarr":  # thousands of files, and none of them a band
+        return None
+    folder = Folder(path)
+    lone = folder.rasters[0] if len(folder.rasters) == 1 and path.is_file() else None
+    if (not lone or parse_file_name(lone).band) and (product := _assemble_product(folder)):
+        return product
+    if lone:
+        return with_sensor_facts(file_inventory(RasterFile(folder.address(lone))))
+    return _other_inventory(folder)
+
+
+def _other_inventory(folder: Folder) -> Inventory:
+    """A folder that is no product, but that GDAL takes for a raster."""
+    rasters, address = folder.rasters, str(folder.path)
+    try:
+        return file_inventory(RasterFile(address))
+    except InputError:
+        remedy = "give a raster or a product"
+        if rasters and folder.path.is_dir():
+            pattern = PurePosixPath(folder.label, rasters[0]).with_stem("*")
+            remedy = f"name the rasters in it, as in '{pattern}'"
+        elif rasters:
+            remedy = f"name a raster in it, as in '{folder.address(rasters[0])}'"
+        elif archives := [name for name in folder.members if name.lower().endswith(ARCHIVES)]:
+            remedy = f"give the archive in it, {PurePosixPath(folder.label, archives[0])}"
+        raise InputError(
+            f"{label_of(address)} is not a Landsat or Sentinel-2 product; {remedy}"
+        ) from None
+
+
+def _assemble_product(folder: Folder, metadata: str | None = None) -> Inventory | None:
     """The one product in a folder, or the one that a given MTL file describes."""
     rasters = ProductFiles(folder)
     if metadata:
@@ -58,10 +105,8 @@ def _of_band_files(
 ) -> Inventory | None:
     sensor, folder = kind.sensor, rasters.folder
     assert sensor is not None
-    if kind_in_names(
-        (part.text for part in parts), [kind]
-    ):  # then files without the mark are strays
-        scenes = {part.scene for part in parts if kind_in_names([part.text], [kind])}
+    # If some files have the product's mark, those of other scenes without one are strays.
+    if scenes := {part.scene for part in parts if kind_in_names([part.text], [kind])}:
         parts = [part for part in parts if part.scene in scenes or kind_in_names([part.text])]
     bands = {part: name for part in parts if (name := part.band_of(sensor))}
     if not bands:

@@ -27,7 +27,17 @@ class Calibration:
 
 def calibrate(inventory: Inventory, origin: ProductSource) -> str:
     metadata = find_metadata(origin.folder)
-    calibration = _calibration(inventory, metadata)
+    if metadata:
+        place, member = metadata
+        inventory.paths.append(place.file(member))
+        with parsing(member):
+            calibration = parse_metadata(place.read(member))
+    else:
+        calibration = Calibration(None, 10000, {})
+        inventory.notes.append(
+            "With no MTD_MSIL1C.xml or MTD_MSIL2A.xml beside the bands, they are taken to have no "
+            "offset; from processing baseline 04.00, ESA's own files have one"
+        )
     named = _HAS_OFFSET.search(f"{origin.folder.path}/{origin.part.member}")
     if named and not metadata and not all(map(is_converted, inventory.channels)):
         inventory.doubt(
@@ -75,19 +85,6 @@ def find_metadata(folder: Folder) -> tuple[Folder, str] | None:
         if member := next(filter(METADATA.search, place.members), None):
             return place, member
     return None
-
-
-def _calibration(inventory: Inventory, metadata: tuple[Folder, str] | None) -> Calibration:
-    if metadata is None:
-        inventory.notes.append(
-            "With no MTD_MSIL1C.xml or MTD_MSIL2A.xml beside the bands, they are taken to have no "
-            "offset; from processing baseline 04.00, ESA's own files have one"
-        )
-        return Calibration(None, 10000, {})
-    place, member = metadata
-    inventory.paths.append(place.file(member))
-    with parsing(member):
-        return parse_metadata(place.read(member))
 
 
 def _calibrated(channel: Channel, calibration: Calibration) -> Channel:

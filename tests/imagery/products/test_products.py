@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rsclassify.errors import InputError, InputWarning
-from rsclassify.imagery.products.mtl import parse_mtl
+from rsclassify.imagery.products.landsat import parse_mtl
 from rsclassify.imagery.products.sentinel2 import BANDS, parse_metadata
 from rsclassify.support import limits
 from tests.imagery.support import names, notes, open_one, open_scenes, pixels_of, read_all

@@ -1,31 +1,70 @@
-"""Warnings of inputs that were given for a mosaic or a series, but play no part in it."""
+"""From groups of inputs to scenes on one grid, with a warning of each input that plays no part."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
 from rasterio.windows import Window
 
 from rsclassify.geometry.grid import Grid
+from rsclassify.imagery.band_selection import overrides
+from rsclassify.imagery.band_selection.choice import choose_bands
 from rsclassify.imagery.files.aoi import AreaOfInterest
 from rsclassify.imagery.files.inventory import Inventory
 from rsclassify.imagery.files.scene_plan import ScenePlan
-from rsclassify.imagery.mosaic.scene import MosaicScene, Piece
+from rsclassify.imagery.mosaic.cropping import cut_to
+from rsclassify.imagery.mosaic.scene import MosaicScene, Piece, join_pieces
 from rsclassify.imagery.probing import scattered_windows
 from rsclassify.imagery.scene import Scene
+from rsclassify.options.reading import InputOptions
+from rsclassify.records import ModelBand
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import count_of, listing, warn
 
 #: A piece that lies under others is looked for in so many windows of this side.
 _LOOKS, _SIDE = 12, 256
+#: The inputs of one scene, piece or granule, each with its place among those given.
+Group = list[tuple[int, Inventory]]
 
 
-def warn_of_unread_files(groups: Sequence[Sequence[Inventory]], plans: Sequence[ScenePlan]) -> None:
-    """Warn of band files that no band is taken from. Each group of inputs has a plan."""
+def plan_scenes(
+    groups: Sequence[Group],
+    options: InputOptions,
+    wanted: Sequence[ModelBand] | None,
+    centres: np.ndarray | None,
+    times: Sequence[int] = (),
+) -> list[ScenePlan]:
+    """A plan for each group, all with the same bands. The groups of a series have `times`."""
+    flag = "--dates" if times else "--mosaic" if options.mosaic else "--scenes"
+    factors = overrides.factors_of(options, len({n for group in groups for n, _ in group}))
+    if flag != "--scenes" and not isinstance(options.resolution, str):
+        options = replace(options, resolution=None)  # pieces keep their pixels until joined
+    plans = [
+        ScenePlan([i for _, i in group], options, wanted, [factors[n] for n, _ in group], centres)
+        for group in groups
+    ]
+    # The earliest date names the bands, whatever the order of the inputs.
+    choose_bands([plans[n] for n in np.argsort(times, kind="stable")] if times else plans, flag)
+    if not (options.bands or wanted):
+        _warn_of_unread_files(groups, plans)
+    return plans
+
+
+def join_within(
+    pieces: Sequence[Scene], grid: Grid, area: AreaOfInterest | None, resampling: str, name: str
+) -> Scene:
+    """The pieces as one scene on `grid`, cut to the area if there is one."""
+    _warn_of_unused_pieces(pieces, grid, area)
+    return cut_to(join_pieces(pieces, grid, resampling, name), area)
+
+
+def _warn_of_unread_files(groups: Sequence[Group], plans: Sequence[ScenePlan]) -> None:
+    """Warn of band files that no band is taken from."""
     unread = []
     for group, plan in zip(groups, plans, strict=True):
         used = {channel.source for channel in plan.channels(plan.chosen)}
-        files = (i for i in group if len(group) > 1 and not i.aside)
+        files = (i for _, i in group if len(group) > 1 and not i.aside)
         unread.append([label_of(i.address) for i in files if i.channels[0].source not in used])
     least = min(map(len, unread))  # bands that are empty in all have a note already
     if labels := [label for own in unread if len(own) > least for label in own]:
@@ -37,7 +76,9 @@ def warn_of_unread_files(groups: Sequence[Sequence[Inventory]], plans: Sequence[
         )
 
 
-def warn_of_hidden_pieces(scenes: Sequence[Scene], grid: Grid, area: AreaOfInterest | None) -> None:
+def _warn_of_unused_pieces(
+    scenes: Sequence[Scene], grid: Grid, area: AreaOfInterest | None
+) -> None:
     """Warn of pieces that show nowhere: outside the area, or under earlier ones."""
     if len(scenes) < 2 or grid.transform is None:
         return
