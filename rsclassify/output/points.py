@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from rasterio.crs import CRS
 
-from rsclassify.errors import OptionError, OutputError
+from rsclassify.errors import OptionError
 from rsclassify.geometry.coordinates import DEGREES, NO_CRS, reproject
+from rsclassify.output.layers import write_layer
 from rsclassify.support.staging import Outputs, PathLike
 from rsclassify.tables.delimited import to_csv
 
@@ -56,26 +56,3 @@ class PointFile:
                 geometry_type="Point",
                 crs=crs.to_wkt() if crs else NO_CRS,
             )
-
-
-def write_layer(
-    outputs: Outputs,
-    path: Path,
-    shapes: np.ndarray | None,
-    fields: Mapping[str, np.ndarray],
-    **settings: Any,
-) -> None:
-    """Write or extend a layer of a vector file. `shapes` are WKB; `settings` are pyogrio's."""
-    import pyogrio.raw
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    staged = outputs.staged(path)
-    if settings["driver"] == "GPKG" and not staged.exists():
-        # GDAL 3.6 and the QGIS that has it warn of later versions of GeoPackage.
-        settings["dataset_options"] = {"VERSION": "1.2"}
-    try:
-        pyogrio.raw.write(staged, shapes, list(fields.values()), list(fields), **settings)
-    except (DataLayerError, DataSourceError) as error:
-        raise OutputError(
-            f"cannot write {path} ({error}); check the free space, or another folder"
-        ) from error

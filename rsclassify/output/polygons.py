@@ -11,8 +11,8 @@ from rasterio.transform import Affine
 from rsclassify.errors import OptionError, OutputError
 from rsclassify.geometry.coordinates import DEGREES, NO_CRS, apply_affine, reproject
 from rsclassify.geometry.grid import Grid
+from rsclassify.output.layers import write_layer
 from rsclassify.output.legend import polygon_qml
-from rsclassify.output.points import write_layer
 from rsclassify.records import LegendEntry
 from rsclassify.support.process import ignoring
 from rsclassify.support.staging import Outputs, PathLike, explaining
