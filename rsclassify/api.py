@@ -30,7 +30,7 @@ from rsclassify.support.progress import Progress
 from rsclassify.support.staging import PathLike
 
 if TYPE_CHECKING:
-    from rsclassify.pipeline.naming.example_pixels import ExampleFiles
+    from rsclassify.references.example_files import ExampleFiles
 
 
 def classify(

@@ -1,5 +1,6 @@
 """Vector features from a table: points from its coordinates, or any shapes from its WKT."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,8 +24,21 @@ _MOST_ROWS = 2**22
 
 class VectorFeature(NamedTuple):
     shape: shapely.Geometry
-    value: Any  # of the field that was asked for; None if it has none
+    record: int  # which of its file's records it is, or is a member of
     where: str  # in its file, such as "line 7"
+
+
+class Record(NamedTuple):
+    """A row of a table or a feature of a layer, without its shape."""
+
+    where: str
+    values: tuple[Any, ...]  # of the fields that were asked for; None where it has none
+
+
+class Layer(NamedTuple):
+    crs: CRS | None
+    records: list[Record]
+    features: list[VectorFeature]  # of the records that have a shape
 
 
 def open_table(file: str, sheet: str) -> PlaceTable:
@@ -48,10 +62,8 @@ def _fetch_table(file: str, label: str) -> Table:
     return Table(label, ",", rows)
 
 
-def read_table_features(
-    places: PlaceTable, file: str, field: str | None, as_written: bool
-) -> tuple[CRS | None, list[VectorFeature]]:
-    """The CRS, and each shape with its text in `field` and its line."""
+def read_table(places: PlaceTable, file: str, fields: Sequence[str], as_written: bool) -> Layer:
+    """Every row with its text in `fields`, and the shapes of those that have one."""
     crs, shapes = _stated_crs(file), np.empty(0, object)
     rows: list[Row] = []
     if "shape" in places.axes:
@@ -66,9 +78,14 @@ def read_table_features(
     elif crs is None and "latitude" in places.axes and abs(total_bounds(shapes)).max() <= 360:
         crs = DEGREES
     _account_for(places, rows)
-    column = None if field is None else places.column(field)
-    found = zip(shapes, rows, strict=True)
-    return crs, [VectorFeature(s, row.cell(column) or None, f"line {row.line}") for s, row in found]
+    columns = [places.column(field) for field in fields]
+    records = [
+        Record(f"line {row.line}", tuple(row.cell(column) or None for column in columns))
+        for row in places.rows
+    ]
+    numbers = {row.line: number for number, row in enumerate(places.rows)}
+    found = zip(shapes, (numbers[row.line] for row in rows), strict=True)
+    return Layer(crs, records, [VectorFeature(shape, n, records[n].where) for shape, n in found])
 
 
 def _shapes(places: PlaceTable) -> tuple[list[Row], np.ndarray]:

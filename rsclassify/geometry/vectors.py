@@ -3,7 +3,7 @@
 import os
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from shapely import Geometry
 from rsclassify.errors import InputError
 from rsclassify.geometry import table_features as tables
 from rsclassify.geometry.reprojecting import batches, to_crs
-from rsclassify.geometry.table_features import VectorFeature
+from rsclassify.geometry.table_features import Layer, Record, VectorFeature
 from rsclassify.support.addresses import check_encoding, label_of, local_file
 from rsclassify.support.messages import count_of, listing, warn
 from rsclassify.support.process import ignoring
@@ -31,7 +31,7 @@ _RASTERS = (".tif", ".tiff", ".jp2", ".img")
 _UNDEFINED = re.compile(r'\w+\["Undefined (\w+ )?SRS"', re.IGNORECASE)
 
 
-class _Layer(NamedTuple):
+class _Source(NamedTuple):
     file: str
     name: str
     fields: list[str]
@@ -59,38 +59,36 @@ def field_names(path: PathLike) -> list[str]:
             return tables.open_table(file, wanted).fields
 
 
-def read_features(
-    path: PathLike,
-    crs: CRS | None,
-    field: str | None = None,
-    *,
-    as_written: bool = False,
-    near: tuple[float, float, float, float] | None = None,
-) -> list[VectorFeature]:
-    """The shapes of a file in `crs`, with their values of `field`.
+def read_features(path: PathLike, crs: CRS | None) -> list[VectorFeature]:
+    """The shapes of a file in `crs`. Those that have no place in it are left out with a warning."""
+    label = label_of(os.fspath(path).partition(_LAYER)[0])
+    return [f for own, _, some in read_layers(path) for f in to_crs(some, own, crs, label, None)]
 
-    Those that have no geometry, or no place in `crs`, are left out with a warning. `as_written`
-    keeps the file's own coordinates. A file with no CRS is expected `near` these bounds.
+
+def read_layers(
+    path: PathLike, fields: Sequence[str] = (), *, as_written: bool = False
+) -> list[Layer]:
+    """Each layer of a file in its own CRS. Records are numbered through the whole file.
+
+    `as_written` prefers a table's x and y to its degrees.
     """
     file, _, wanted = os.fspath(path).partition(_LAYER)
     label = label_of(file)
     with _reading(file):
         if _suffix(file) in tables.SUFFIXES:
             table = tables.open_table(file, wanted)
-            column = _find_field(field, table.fields, label)
-            read = [tables.read_table_features(table, file, column, as_written)]
-        else:
-            layers = _layers(file, wanted)
-            column = _find_field(field, _fields(layers), label)
-            read = [_read_layer(layer, column, label) for layer in layers]
-            if len(layers) > 1 and column != "layer":
-                names = [layer.name for layer in layers]
-                one = f"{label}{_LAYER}{names[0]}"
-                message = f"all of {listing(names)} are read; for one, give '{one}'"
-                warn("several_layers", message, layers=names)
-    if as_written:
-        return [feature for _, features in read for feature in features]
-    return [found for own, features in read for found in to_crs(features, own, crs, label, near)]
+            columns = [find_field(field, table.fields, label) for field in fields]
+            return [tables.read_table(table, file, columns, as_written)]
+        sources, layers = _layers(file, wanted), list[Layer]()
+        columns = [find_field(field, _fields(sources), label) for field in fields]
+        for source in sources:
+            first = sum(len(layer.records) for layer in layers)
+            layers.append(_read_layer(source, columns, label, first))
+    if len(sources) > 1 and columns[:1] != ["layer"]:
+        names = [source.name for source in sources]
+        message = f"all of {listing(names)} are read; for one, give '{label}{_LAYER}{names[0]}'"
+        warn("several_layers", message, layers=names)
+    return layers
 
 
 def vector_files(path: PathLike) -> list[Path]:
@@ -136,7 +134,7 @@ def _contents(file: str) -> list[str]:
     return sorted({name for name in names if not PurePosixPath(name).name.startswith(".")})
 
 
-def _layers(file: str, wanted: str) -> list[_Layer]:
+def _layers(file: str, wanted: str) -> list[_Source]:
     import pyogrio
 
     label, sources = label_of(file), [file]
@@ -153,34 +151,36 @@ def _layers(file: str, wanted: str) -> list[_Layer]:
         if wanted and wanted not in names:
             raise InputError(f"{label} has no layer {wanted!r}; its layers are {listing(names)}")
         return [
-            _Layer(source, name, list(pyogrio.read_info(source, layer=name)["fields"]))
+            _Source(source, name, list(pyogrio.read_info(source, layer=name)["fields"]))
             for source, name in found
             if wanted in ("", name)
         ]
 
 
-def _fields(layers: list[_Layer]) -> list[str]:
+def _fields(layers: list[_Source]) -> list[str]:
     names = list(dict.fromkeys(name for layer in layers for name in layer.fields))
     return [*names, "layer"] if len(layers) > 1 and "layer" not in names else names
 
 
-def _read_layer(
-    layer: _Layer, column: str | None, label: str
-) -> tuple[CRS | None, list[VectorFeature]]:
+def _read_layer(layer: _Source, columns: list[str], label: str, first: int) -> Layer:
+    """Read one layer, whose records are numbered from `first`."""
     import pyogrio.raw
 
-    features, empty = list[VectorFeature](), []
+    records, features, empty = list[Record](), list[VectorFeature](), []
     with ignoring(Warning):  # GDAL's chatter, and that M values are dropped
         meta, _, blobs, table = pyogrio.raw.read(
-            layer.file, layer=layer.name, columns=[column] if column else [], force_2d=True
+            layer.file, layer=layer.name, columns=columns, force_2d=True
         )
-        absent = layer.name if column == "layer" else None
-        values, blobs = table[0].tolist() if table else [absent] * len(blobs), blobs.tolist()
+        held = {"layer": [layer.name] * len(blobs)}
+        held |= {name: cells.tolist() for name, cells in zip(meta["fields"], table, strict=True)}
+        blobs = blobs.tolist()
         shapes = (s for some in batches(blobs) for s in shapely.from_wkb(some, on_invalid="fix"))
-        for number, (shape, value) in enumerate(zip(shapes, values, strict=True), 1):
-            value = None if value != value else value  # pyogrio gives NaN for a null number
-            where, members = f"feature {number}", _members(shape)
-            features += [VectorFeature(member, value, where) for member in members]
+        for n, shape in enumerate(shapes):
+            where, members = f"feature {n + 1}", _members(shape)
+            values = (held[column][n] if column in held else None for column in columns)
+            # pyogrio gives NaN for a null number.
+            records.append(Record(where, tuple(None if v != v else v for v in values)))
+            features += [VectorFeature(member, first + n, where) for member in members]
             if not members:
                 empty.append(where)
     if empty:
@@ -191,12 +191,11 @@ def _read_layer(
             features=len(empty),
         )
     stated = meta["crs"] and not _UNDEFINED.match(meta["crs"])
-    return CRS.from_user_input(meta["crs"]) if stated else None, features
+    return Layer(CRS.from_user_input(meta["crs"]) if stated else None, records, features)
 
 
-def _find_field(field: str | None, fields: list[str], label: str) -> str | None:
-    if field is None:
-        return None
+def find_field(field: str, fields: list[str], label: str) -> str:
+    """The file's own spelling of a field."""
     alike = [name for name in fields if name.casefold() == field.casefold()]
     if not alike:
         choices = f"its fields are {listing(fields, 40)}" if fields else "it has no fields"

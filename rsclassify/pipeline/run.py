@@ -14,7 +14,7 @@ from rsclassify.support.progress import Monitor, Progress
 from rsclassify.support.staging import Outputs
 
 if TYPE_CHECKING:
-    from rsclassify.pipeline.naming.example_pixels import ExampleFiles
+    from rsclassify.references.example_files import ExampleFiles
 
 
 class Run(ExitStack):
@@ -43,7 +43,7 @@ class Run(ExitStack):
     def open_examples(self, options: ExampleOptions) -> "ExampleFiles | None":
         if not options.examples:
             return None
-        from rsclassify.pipeline.naming.example_pixels import ExampleFiles  # slow to import
+        from rsclassify.references.example_files import ExampleFiles  # slow to import
 
         files = ExampleFiles(self, self.scenes, options)
         self._inputs += [*files.paths, options.reference_names]

@@ -8,7 +8,7 @@ from rasterio.windows import Window
 from rsclassify.errors import InputError
 from rsclassify.imagery.files.file_scene import FileScene
 from rsclassify.references.labels import Label
-from rsclassify.references.reference import Reference
+from rsclassify.references.reference import Reference, Samples
 from rsclassify.support.messages import count_of
 
 
@@ -24,7 +24,7 @@ class RasterReference(Reference):
                 "give a reference with one band of class numbers"
             )
 
-    def samples(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def samples(self, window: Window) -> Samples:
         [values], valid = self._stack.read(window)
         rows, cols = np.nonzero(np.ones(values.shape, bool) if valid is None else valid)
         found = values[rows, cols]
@@ -33,7 +33,7 @@ class RasterReference(Reference):
                 f"{self.name} holds {odd[0]:g}, which is no class number; give a raster of "
                 "labels, with its nodata value declared"
             )
-        return rows, cols, found.astype(np.int64)
+        return Samples(rows, cols, found.astype(np.int64), np.full(len(rows), -1))
 
     def decode(self, code: int) -> Label | None:
         return code if code or 0 in self.names else None

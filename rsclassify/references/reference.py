@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from rasterio.windows import Window
@@ -16,7 +17,27 @@ class UnlabelledError(InputError):
     """A vector file in which no label has been filled in."""
 
 
+class Feature(NamedTuple):
+    """A feature of a vector file, or a row of a table, whether or not it can be used."""
+
+    where: str  # in its file, such as "line 7"
+    label: Label | None
+    #: Those that `spots` and `sample` write, by their names in lower case. Empty ones are left
+    #: out, and a table's are text.
+    fields: Mapping[str, Any]
+
+
+class Samples(NamedTuple):
+    """The labelled pixels of one block."""
+
+    rows: np.ndarray
+    cols: np.ndarray
+    codes: np.ndarray  # for `Reference.decode`
+    features: np.ndarray  # indexes into `Reference.features`, or -1 for a raster
+
+
 class Reference(ABC):
+    features: Sequence[Feature] = ()  # every one of a vector file
     kind: str  # "points", or what else it holds
     blank = 0  # vector features with no label
     overlaps = True  # whether any of it lies on the grid
@@ -33,7 +54,7 @@ class Reference(ABC):
             raise InputError(f"{self.name} has over {limits.CLASSES} classes; give one of labels")
 
     @abstractmethod
-    def samples(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def samples(self, window: Window) -> Samples:
         """Rows and columns within one of the grid's `blocks`, and a code for the label at each."""
 
     @abstractmethod

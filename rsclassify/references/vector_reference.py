@@ -1,5 +1,6 @@
 """Points, lines and polygons as examples or as a reference."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,18 +14,19 @@ from rsclassify.errors import InputError, OptionError
 from rsclassify.geometry.antimeridian import bounds_of, needs_shift, shift_onto_grid
 from rsclassify.geometry.coordinates import apply_affine, total_bounds
 from rsclassify.geometry.grid import Grid
-from rsclassify.geometry.reprojecting import batches
+from rsclassify.geometry.reprojecting import batches, to_crs
 from rsclassify.geometry.table_features import VectorFeature
-from rsclassify.geometry.vectors import field_names, read_features, vector_files
+from rsclassify.geometry.vectors import field_names, read_layers, vector_files
 from rsclassify.output.canvas import BLOCK
 from rsclassify.references.labels import Label, parse_labels, rename_labels
-from rsclassify.references.reference import Reference, UnlabelledError
+from rsclassify.references.reference import Feature, Reference, Samples, UnlabelledError
 from rsclassify.support.addresses import label_of
 from rsclassify.support.messages import count_of, listing, warn
 from rsclassify.support.process import WARNING_FILTERS
 from rsclassify.tables.class_tables import heading_key
 
 _USUAL_FIELDS = ("class", "classname", "label", "landcover", "cover", "layer")
+_OWN_FIELDS = re.compile("point|spot|row|column|(stratum|design).*", re.IGNORECASE)
 #: Stands for a pixel that lies in polygons of different classes.
 _DISPUTED = -1
 
@@ -36,20 +38,28 @@ class VectorReference(Reference):
         super().__init__(label_of(path.partition("|")[0]), vector_files(path), {})
         placed, fields = grid.transform is not None, field_names(path)
         field = field or self._usual_field(fields)
-        read = read_features(path, grid.crs, field, as_written=not placed, near=bounds_of(grid))
+        own = [name for name in fields if _OWN_FIELDS.fullmatch(name)]
+        layers = read_layers(path, [field, *own], as_written=not placed)
+        records, read = [record for layer in layers for record in layer.records], []
+        for crs, _, some in layers:
+            read += to_crs(some, crs, grid.crs, self.name, bounds_of(grid)) if placed else some
         self._grid = grid if placed else self._in_pixels([f.shape for f in read], fields, grid)
-        texts = ["" if f.value is None else str(f.value).strip() for f in read]
+        texts = ["" if r.values[0] is None else str(r.values[0]).strip() for r in records]
         if not (labels := parse_labels(texts)):
             raise UnlabelledError(
                 f"no feature of {self.name} has a value in {field}; fill it in, or check --field"
             )
-        self._leave_out([f.where for f, t in zip(read, texts, strict=True) if not t], field)
+        self.features = [
+            Feature(where, labels.get(text), _filled_in(own, values[1:]))
+            for (where, values), text in zip(records, texts, strict=True)
+        ]
+        self._leave_out([f.where for f in read if not texts[f.record]], field)
         self._labels = list(dict.fromkeys(labels.values()))
         self.check_class_count(len(self._labels))
         self.names = rename_labels(self._labels, table)
         codes = {label: code for code, label in enumerate(self._labels, 1)}
-        found = zip(read, texts, strict=True)
-        coded = [f._replace(value=codes[labels[text]]) for f, text in found if text]
+        self._codes = np.array([codes[labels[text]] if text else 0 for text in texts], np.int64)
+        coded = [feature for feature in read if texts[feature.record]]
         points, shapes = list[VectorFeature](), list[VectorFeature]()
         for feature in self._across_antimeridian(coded):
             (points if "Point" in feature.shape.geom_type else shapes).append(feature)
@@ -107,7 +117,7 @@ class VectorReference(Reference):
         near = np.sort(shapely.STRtree(shapes).query(shapely.box(*bounds_of(self._grid))))
         if beyond := sorted(set(range(len(shapes))) - set(near.tolist())):
             self._note_beyond(len(beyond), "shape", features[beyond[0]].where)
-        self._shapes = sorted((features[n][:2] for n in near), key=lambda feature: feature[1])
+        self._shapes = sorted((features[n][:2] for n in near), key=lambda f: self._codes[f[1]])
         self._index = shapely.STRtree([shape for shape, _ in self._shapes])
 
     def _note_beyond(self, count: int, noun: str, first: str) -> None:
@@ -118,27 +128,30 @@ class VectorReference(Reference):
         assert self._grid.transform is not None
         shapes = np.array([shape for shape, _, _ in features], object)
         points, owners = shapely.get_coordinates(shapes, return_index=True)
-        codes = np.array([code for _, code, _ in features], int)[owners]
+        records = np.array([feature.record for feature in features], int)[owners]
         cols, rows = np.floor(apply_affine(~self._grid.transform, *points.T))
         inside = (cols >= 0) & (cols < self._grid.width) & (rows >= 0) & (rows < self._grid.height)
         if len(outside := owners[~inside]):
             self._note_beyond(len(outside), "point", features[outside[0]].where)
         found: dict[Any, list[Any]] = {}
-        for row, col, code in np.column_stack([rows, cols, codes])[inside].astype(int).tolist():
+        for row, col, n in np.column_stack([rows, cols, records])[inside].astype(int).tolist():
             corner = row - row % BLOCK, col - col % BLOCK
-            found.setdefault(corner, []).append((row % BLOCK, col % BLOCK, code))
+            found.setdefault(corner, []).append((row % BLOCK, col % BLOCK, self._codes[n], n))
         return found
 
-    def samples(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def samples(self, window: Window) -> Samples:
         (top, _), (left, _) = window.toranges()
-        found = np.array(self._points.get((top, left), []), np.int64).reshape(-1, 3).T
+        found = np.array(self._points.get((top, left), []), np.int64).reshape(-1, 4).T
         part = self._grid.crop(window)
         near = np.sort(self._index.query(shapely.box(*bounds_of(part))))
         if shapes := [self._shapes[n] for n in near]:
             highest, lowest = _burn(shapes[:], part), _burn(shapes[::-1], part)
-            codes = np.where(highest == lowest, highest, _DISPUTED)
-            found = np.hstack([found, [*np.nonzero(codes), codes[codes != 0]]])
-        return found[0], found[1], found[2]
+            rows, cols = np.nonzero(highest >= 0)
+            above, below = highest[rows, cols], lowest[rows, cols]
+            codes = self._codes[above]
+            codes[codes != self._codes[below]] = _DISPUTED
+            found = np.hstack([found, [rows, cols, codes, above]])
+        return Samples(*found)
 
     def decode(self, code: int) -> Label | None:
         return None if code == _DISPUTED else self._labels[code - 1]
@@ -147,9 +160,13 @@ class VectorReference(Reference):
         return f"Left out {count_of(pixels, 'pixel')} where polygons of two classes overlap."
 
 
+def _filled_in(names: list[str], values: tuple[Any, ...]) -> dict[str, Any]:
+    return {name.lower(): v for name, v in zip(names, values, strict=True) if v is not None}
+
+
 def _burn(shapes: list[tuple[Any, int]], grid: Grid) -> np.ndarray:
-    """Draw the codes, the last on top. In batches, as rasterio makes an object of every point."""
-    codes = np.zeros(grid.shape, np.int32)
+    """Draw the numbers on -1, the last on top. In batches: rasterio copies every point."""
+    codes = np.full(grid.shape, -1, np.int32)
     for some in batches(shapes):
         with WARNING_FILTERS.held():
             rasterize(some, out=codes, transform=grid.transform)

@@ -15,7 +15,7 @@ from rasterio.features import geometry_mask
 from rasterio.transform import Affine, from_origin
 
 from rsclassify.errors import InputError, InputWarning, OptionError
-from rsclassify.geometry.vectors import field_names, read_features
+from rsclassify.geometry.vectors import field_names, read_features, read_layers
 from tests.imagery.support import (
     LEFT,
     TOP,
@@ -61,6 +61,10 @@ def on_whole_grid(stack, transform, shape):
     return valid
 
 
+def values_of(path, field):
+    return [record.values[0] for layer in read_layers(path, [field]) for record in layer.records]
+
+
 def test_features_are_reprojected_with_their_values():
     point = {"type": "Point", "coordinates": [-3.1, 52.2, 99]}
     several = {"type": "MultiPoint", "coordinates": [[-3.1, 52.2], [-3, 50]]}
@@ -68,14 +72,15 @@ def test_features_are_reprojected_with_their_values():
     properties = [{"Cover": 4}, {"Cover": 5}, {"Cover": None}, {"Cover": 6}]
     write_geojson("a.geojson", [point, None, several, collection], properties, epsg=4326)
     with pytest.warns(InputWarning, match="1 feature .* with no geometry, such as feature 2"):
-        features = read_features("a.geojson", UTM, "cover")
+        features = read_features("a.geojson", UTM)
+        assert values_of("a.geojson", "cover") == [4, 5, None, 6]
     expected = pyproj.Transformer.from_crs(4326, 32630, always_xy=True).transform(-3.1, 52.2)
-    assert [value for _, value, _ in features] == [4, None, 6]
+    assert [feature.record for feature in features] == [0, 2, 3]
     assert features[0][0].coords[0] == pytest.approx(expected)
     assert features[1][0].geoms[0].coords[0] == pytest.approx(expected)
     assert field_names("a.geojson") == ["Cover"]
     with pytest.raises(InputError, match="no field 'kind'; its fields are Cover"):
-        read_features("a.geojson", UTM, "kind")
+        values_of("a.geojson", "kind")
 
 
 def test_features_with_no_place_in_the_crs_are_reported():
@@ -113,7 +118,7 @@ def test_a_geopackage_with_an_undefined_crs_has_none(placeholder):
 def test_points_are_read_as_spreadsheets_save_them(text, encoding):
     Path("plots.csv").write_bytes(text.encode(encoding))
     with pytest.warns(InputWarning, match="Windows") if encoding == "cp1252" else nullcontext():
-        [(point, cover, _)] = read_features("plots.csv", CRS.from_epsg(4326), "cover")
+        [(_, [(_, [cover])], [(point, _, _)])] = read_layers("plots.csv", ["cover"])
     assert ([point.x, point.y], cover) == ([-3.5, 52.25], "forêt")
 
 
@@ -123,7 +128,7 @@ def test_all_layers_are_read_unless_one_is_chosen():
     with pytest.warns(InputWarning, match="all of farms, woods are read"):
         assert len(read_features("a.gpkg", UTM)) == 2
     assert field_names("a.gpkg") == ["layer"]
-    assert [value for _, value, _ in read_features("a.gpkg", UTM, "layer")] == ["farms", "woods"]
+    assert values_of("a.gpkg", "layer") == ["farms", "woods"]
     with pytest.raises(InputError, match="no layer 'lakes'; its layers are farms, woods"):
         read_features("a.gpkg|layername=lakes", UTM)
     ((geometry, _, _),) = read_features("a.gpkg|layername=woods", UTM)
@@ -219,10 +224,10 @@ def test_real_points_come_from_a_shapefile_and_a_table(data):
         len(read_features(data / "nc-landsat7/landsat96_points.shp", CRS.from_epsg(32119))) == 1000
     )
     grid = open_one(data / "modis-ndvi/*.jp2").grid
-    features = read_features(data / "modis-ndvi/samples_sinop_crop.csv", grid.crs, "label")
+    features = read_features(data / "modis-ndvi/samples_sinop_crop.csv", grid.crs)
     cells = np.array([rasterio.transform.rowcol(grid.transform, g.x, g.y) for g, *_ in features])
     assert ((cells >= 0) & (cells < grid.shape)).all()
-    assert "Pasture" in {value for _, value, _ in features}
+    assert "Pasture" in values_of(data / "modis-ndvi/samples_sinop_crop.csv", "label")
 
 
 def test_a_ring_that_was_left_open_is_closed():

@@ -47,7 +47,7 @@ def count_samples(job: MapJob, reference: Reference) -> Tally:
 
 def _count_block(finished: FinishedMap, reference: Reference, window: Window) -> dict[Any, Any]:
     """For each pair of a class and a code, its samples, and any sums of their areas."""
-    rows, cols, codes = reference.samples(window)
+    rows, cols, codes, _ = reference.samples(window)
     if not len(codes):
         return {}
     values, positions = np.unique(codes, return_inverse=True)

@@ -12,9 +12,10 @@ from rsclassify.naming import palette
 from rsclassify.naming.examples import Clusters, covers_of, unlike_any
 from rsclassify.pipeline.fitting import Clustering
 from rsclassify.pipeline.job import Job
-from rsclassify.pipeline.naming.example_pixels import ExampleFiles, ExamplePixels, gather_examples
+from rsclassify.pipeline.naming.example_pixels import ExamplePixels, gather_examples
 from rsclassify.pipeline.naming.spotting import clusters_of, spot_at
 from rsclassify.records import LegendEntry
+from rsclassify.references.example_files import ExampleFiles
 from rsclassify.support.messages import count_of, listing, percent, warn
 from rsclassify.tables.delimited import shown
 

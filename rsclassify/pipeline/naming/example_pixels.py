@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import lru_cache, partial, reduce
 from operator import add
@@ -16,49 +15,19 @@ from rsclassify.cluster.space import Chunk
 from rsclassify.engine.survey import hashed
 from rsclassify.engine.tiles import Place, Tile
 from rsclassify.errors import InputError, NoOverlapError
-from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts
 from rsclassify.naming.examples import Examples
-from rsclassify.options.naming import ExampleOptions
 from rsclassify.output.canvas import BLOCK
 from rsclassify.pipeline.feature_tiles import feature_tile
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.labelling import Labeller
+from rsclassify.references.example_files import ExampleFiles
 from rsclassify.references.labels import Label, cover_names
-from rsclassify.references.opening import open_reference
-from rsclassify.references.reference import Reference, UnlabelledError
-from rsclassify.support.messages import count_of, listing
+from rsclassify.support.messages import count_of
 
 #: Features are summed as whole multiples of this, so that the tiling cannot change the sums.
 _GRAIN = 2.0**-16
 _MOST_EXAMPLES, _MOST_COVERS = 3000, 255
-
-
-class ExampleFiles:
-    """The files of `--examples`, laid on each scene. Opening them finds what is wrong with them."""
-
-    def __init__(self, stack: ExitStack, scenes: Sequence[Scene], options: ExampleOptions) -> None:
-        self.by_scene: list[list[Reference]] = [[] for _ in scenes]
-        self.label, failures = listing(options.examples, 4), []
-        for path in options.examples:
-            for scene, references in zip(scenes, self.by_scene, strict=True):
-                try:
-                    references.append(
-                        stack.enter_context(open_reference(path, scene.grid, options))
-                    )
-                except (UnlabelledError, NoOverlapError) as error:
-                    # One of several files may be unanswered, and one of several scenes far away.
-                    failures.append(error)
-        self.references = [reference for some in self.by_scene for reference in some]
-        if not self.references:
-            raise failures[0]
-        notes = [
-            r.notes + r.notes_on_beyond if len(scenes) == 1 else r.notes for r in self.references
-        ]
-        self.notes = list(dict.fromkeys(note for some in notes for note in some))
-        if len(scenes) == 1:
-            self.notes += [f"Left out: {failure}" for failure in failures]
-        self.paths = [path for reference in self.references for path in reference.files]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +97,7 @@ def _in_tile(samples: Callable[[Window], Any], shape: tuple[int, int], place: Pl
     for top in range(place.row // BLOCK * BLOCK, place.row + place.height, BLOCK):
         for left in range(place.col // BLOCK * BLOCK, place.col + place.width, BLOCK):
             size = min(BLOCK, shape[1] - left), min(BLOCK, shape[0] - top)
-            rows, cols, codes = samples(Window(left, top, *size))
+            rows, cols, codes, _ = samples(Window(left, top, *size))
             rows, cols = rows + top - place.row, cols + left - place.col
             inside = (rows >= 0) & (rows < place.height) & (cols >= 0) & (cols < place.width)
             found.append(np.stack([rows * place.width + cols, codes])[:, inside])

@@ -23,8 +23,9 @@ from rsclassify.pipeline import fit_options, fitting
 from rsclassify.pipeline.feature_tiles import feature_tile
 from rsclassify.pipeline.job import Demands, Job
 from rsclassify.pipeline.labelling import Labeller
-from rsclassify.pipeline.naming.example_pixels import ExampleFiles, gather_examples
+from rsclassify.pipeline.naming.example_pixels import gather_examples
 from rsclassify.pipeline.naming.spotting import Within, choose_spots, clusters_of
+from rsclassify.references.example_files import ExampleFiles
 from rsclassify.reporting import layout
 from rsclassify.reporting.questions import Questions
 from rsclassify.support.addresses import label_of

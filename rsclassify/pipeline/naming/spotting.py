@@ -23,7 +23,8 @@ from rsclassify.naming.examples import Clusters
 from rsclassify.naming.spots import Candidates, choose_least_sure, choose_typical
 from rsclassify.pipeline.fitting import Clustering
 from rsclassify.pipeline.job import Job
-from rsclassify.pipeline.naming.example_pixels import ExampleFiles, gather_examples, gather_within
+from rsclassify.pipeline.naming.example_pixels import gather_examples, gather_within
+from rsclassify.references.example_files import ExampleFiles
 from rsclassify.support.messages import count_of, warn
 
 _MOST_CANDIDATES = 50_000
