@@ -30,6 +30,7 @@ from rsclassify.support.progress import Progress
 from rsclassify.support.staging import PathLike
 
 if TYPE_CHECKING:
+    from rsclassify.finishing.cover_numbers import Numbering
     from rsclassify.references.example_files import ExampleFiles
 
 
@@ -51,7 +52,7 @@ def classify(
     with Run(running, progress) as run:
         scenes = run.open_imagery(inputs, reading, start)
         fit_options.check_fittable(scenes[0], how)
-        examples = run.open_examples(labels)
+        examples = run.open_examples(labels, output)
         styling.check_nameable(scenes[0], writing)
 
         outputs = run.open_outputs(writing.overwrite, how.start)
@@ -61,7 +62,7 @@ def classify(
         table = TableFile(outputs, writing.csv)
 
         job = run.start_job(fit_options.demands(scenes[0], how, bool(examples), writing.report))
-        parts = _fit_model(job, how, start, examples)
+        parts = _fit_model(job, how, start, examples, run.numbering)
         if writing.reject:  # rejection needs the signatures that mapping would otherwise find
             parts = mapping.with_signatures(job, parts)
         result = mapping.draw_maps(job, parts, writing, destinations)
@@ -72,7 +73,11 @@ def classify(
 
 
 def _fit_model(
-    job: Job, options: FitOptions, start: Parts | None, examples: "ExampleFiles | None"
+    job: Job,
+    options: FitOptions,
+    start: Parts | None,
+    examples: "ExampleFiles | None",
+    numbering: "Numbering | None",
 ) -> Parts:
     """Cluster the pixels, join the clusters into covers if there are examples, and colour them."""
     clustering = fitting.find_classes(job, options, start)
@@ -80,8 +85,8 @@ def _fit_model(
     if examples:
         from rsclassify.pipeline.naming.covers import name_clusters  # most runs need not load it
 
-        parts = name_clusters(job, clustering, examples)
-    return styling.style_new_model(job, parts, start)
+        parts = name_clusters(job, clustering, examples, numbering)
+    return styling.style_new_model(job, parts, start, numbering.colored if numbering else ())
 
 
 def fit(
@@ -113,7 +118,7 @@ def fit_and_describe(
         table = TableFile(outputs, writing.csv)
 
         job = run.start_job(fit_options.demands(scenes[0], how, bool(examples)))
-        parts = mapping.with_signatures(job, _fit_model(job, how, start, examples))
+        parts = mapping.with_signatures(job, _fit_model(job, how, start, examples, run.numbering))
         result = mapping.save_model(job, parts, outputs, path)
         table.write(class_rows(result.classes, result.bands))
         return Model(parts), result

@@ -125,7 +125,7 @@ def _map_now(
         if not is_one_date:
             raise
         warn("empty_scene", str(error), scene=scene.name)  # a date may well be all cloud
-        return np.zeros(scene.grid.shape, label_dtype(len(model.classes))), ()
+        return np.zeros(scene.grid.shape, label_dtype(model.classes[-1].id)), ()
     return result.labels, result.classes
 
 

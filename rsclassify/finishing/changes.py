@@ -1,5 +1,6 @@
 """What became of each class between two maps."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ from rsclassify.output.canvas import Canvas
 from rsclassify.output.maps import MapTarget, label_dtype, measure_extents
 from rsclassify.output.provenance import changed_options, command_line
 from rsclassify.output.tables import TableFile
-from rsclassify.records import LegendEntry
+from rsclassify.records import LegendEntry, default_name
 from rsclassify.support.messages import count_of, listing, warn
 from rsclassify.support.progress import Progress
 from rsclassify.support.staging import Outputs, PathLike
@@ -122,8 +123,9 @@ def change(
 
 
 def _key(entry: LegendEntry) -> str:
-    """A map named by its hints may be compared with one that the user has named."""
-    return cover_key(entry.name).removesuffix(GUESS)
+    """What paired classes share. "water (guess)" is "water", and "3" is the unnamed class 3."""
+    name = default_name(int(entry.name)) if re.fullmatch("[1-9][0-9]{0,4}", entry.name) else None
+    return cover_key(name or entry.name).removesuffix(GUESS)
 
 
 def _covers(entries: Sequence[LegendEntry]) -> dict[str, LegendEntry]:
@@ -181,24 +183,26 @@ def _check_names(earlier: FinishedMap, later: FinishedMap) -> list[str]:
     """Warn where equal names may not mean equal covers, and note the names that have no pair."""
     both = f"{earlier.path.name} and {later.path.name}"
     olds, news = _covers(earlier.legend), _covers(later.legend)
-    shared, notes = [entry for key, entry in olds.items() if key in news], []
-    unnamed = [entry for entry in shared if is_unnamed(entry)]
+    shared, notes = [key for key in olds if key in news], []
+    sides = (earlier, olds, news), (later, news, olds)
+    unnamed = [(one, own[key]) for one, own, _ in sides for key in shared if is_unnamed(own[key])]
+    fitted = [entry for one, entry in unnamed if one.ours]  # their numbers are no codes
     if not shared:
         warn(
             "no_common_names",
             f"{both} have no class name in common, so every pixel counts as changed; "
             "give their classes the same names with relabel",
         )
-    elif unnamed and not (earlier.ours or later.ours):
+    elif unnamed and not fitted:
         notes.append("Classes that have no names were paired by number.")
-    elif unnamed and not _same_classes(earlier, later, unnamed):
+    elif fitted and not _same_classes(earlier, later, fitted):
         come = "come" if earlier.parts and later.parts else "may come"
         warn(
             "different_fits",
-            f'{both} {come} from different fits, so "{unnamed[0].name}" need not be the same cover '
+            f'{both} {come} from different fits, so "{fitted[0].name}" need not be the same cover '
             "in both; name their classes first, with relabel or --auto-name",
         )
-    for one, own, other in ((earlier, olds, news), (later, news, olds)) if shared else ():
+    for one, own, other in sides if shared else ():
         if alone := [entry.name for key, entry in own.items() if key not in other]:
             notes.append(f"Only {one.path.name} has {listing(alone)}.")
     return notes

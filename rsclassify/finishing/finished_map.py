@@ -26,7 +26,7 @@ from rsclassify.output.maps import (
     label_dtype,
     model_path,
 )
-from rsclassify.output.stored_legend import HIGHEST_ID, json_object, stored_legend
+from rsclassify.output.stored_legend import json_object, stored_legend
 from rsclassify.records import LegendEntry
 from rsclassify.support import limits
 from rsclassify.support.gdal_cache import gdal_cache
@@ -40,7 +40,7 @@ class FinishedMap:
     path: Path
     grid: Grid
     labels: Canvas  # 0 where the map has no class
-    legend: tuple[LegendEntry, ...]  # 1..K in our maps; the values that occur, in other people's
+    legend: tuple[LegendEntry, ...]  # by rising id; in other people's maps, the values that occur
     parts: Parts | None  # the model beside it
     source: dict[str, Any]  # empty if unknown; see output/provenance.py
     files: tuple[Path, ...]  # all that belongs to it
@@ -65,7 +65,7 @@ def open_map(
     with ExitStack() as stack:
         with _open_dataset(path) as src:
             _check_kind(src, path)
-            dtype = label_dtype(255 if src.dtypes[0] == "uint8" else HIGHEST_ID)
+            dtype = label_dtype(255 if src.dtypes[0] == "uint8" else limits.CLASS_ID)
             labels = stack.enter_context(Canvas(src.shape, dtype, scratch))
             grid, legend = Grid.of(src), stored_legend(src, _load(src, path, labels, step))
             source = json_object(src.tags(ns=METADATA_DOMAIN).get(SOURCE_ITEM))
@@ -117,14 +117,14 @@ def _check_kind(src: Any, path: Path) -> None:
 
 def _load(src: Any, path: Path, labels: Canvas, step: Step) -> list[int]:
     """Copy the map to the canvas, and return the values that occur."""
-    present, has_zeros = np.zeros(HIGHEST_ID + 1, bool), False
+    present, has_zeros = np.zeros(limits.CLASS_ID + 1, bool), False
     for window, stored in visit_blocks(
         lambda window: src.read(1, window=window, masked=True), blocks(src.shape), step
     ):
         values = np.nan_to_num(stored.filled(0))
         fractional = values.dtype.kind == "f" and (values % 1).any()
-        if fractional or values.min() < 0 or int(values.max()) > HIGHEST_ID:
-            raise _not_a_map(path, f"classes are whole numbers from 1 to {HIGHEST_ID}")
+        if fractional or values.min() < 0 or int(values.max()) > limits.CLASS_ID:
+            raise _not_a_map(path, f"classes are whole numbers from 1 to {limits.CLASS_ID}")
         has_zeros = has_zeros or (src.nodata not in (None, 0) and (stored == 0).filled(False).any())
         values = values.astype(labels.dtype)
         if not present[int(values.min()) : int(values.max()) + 1].all():

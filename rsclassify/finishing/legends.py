@@ -11,7 +11,7 @@ import numpy as np
 from rsclassify.cluster.gaussian import bhattacharyya, bhattacharyya_between
 from rsclassify.cluster.signatures import Signatures
 from rsclassify.errors import InputError, OptionError
-from rsclassify.model.parts import Parts
+from rsclassify.model.parts import Parts, run_from_one
 from rsclassify.naming import legend_colors
 from rsclassify.naming.covers import GUESS, cover_key, first_spellings
 from rsclassify.records import LegendEntry, default_name
@@ -64,7 +64,7 @@ def regroup_by_name(
         groups[cover or entry.id].append(entry)
         if cover and cover != new_name:
             respelt[new_name] = f"{shown(new_name)} for {shown(cover)}"
-    consecutive = ids == list(range(1, len(ids) + 1))
+    consecutive = run_from_one(ids)
     new_ids, entries, plain = dict[int, int](), [], {}
     for position, (key, members) in enumerate(groups.items(), 1):
         number = position if consecutive else members[0].id
@@ -94,7 +94,10 @@ def name_by_hints(parts: Parts) -> Regrouping:
 
 
 def merge_alike(parts: Parts, classes: int, name: str) -> Regrouping:
-    """Join the classes that cost least to confuse, until this many remain."""
+    """Join the classes that cost least to confuse, until this many remain.
+
+    Numbers 1..K close up. Of other codes, a joined class keeps that of its largest member.
+    """
     if classes > len(parts.legend):
         raise OptionError(f"{name} has only {len(parts.legend)} classes; give -k fewer than that")
     signatures = parts.class_signatures("merge")
@@ -110,13 +113,17 @@ def merge_alike(parts: Parts, classes: int, name: str) -> Regrouping:
         groups[present[kept]] += groups.pop(present[gone])
 
     new_ids, entries = dict[int, int](), []
-    for number, group in enumerate(sorted(groups.values(), key=min), 1):
+    consecutive, mapped = run_from_one(parts.ids), set(parts.class_of.tolist())
+    for position, group in enumerate(sorted(groups.values(), key=min), 1):
         members = [parts.legend[k] for k in sorted(group, key=lambda k: -signatures.counts[k])]
-        names = first_spellings(member.name for member in members if not is_unnamed(member))
+        number = position if consecutive else members[0].id
+        # A legend may list dozens of covers that the model has no cluster for.
+        naming = [member for member in members if member.id in mapped] or members
+        names = first_spellings(member.name for member in naming if not is_unnamed(member))
         joined = " + ".join(names.values()) or default_name(number)
         entries.append(LegendEntry(number, joined, members[0].color))
         new_ids |= {member.id: number for member in members}
-    return Regrouping(new_ids, tuple(entries))
+    return Regrouping(new_ids, tuple(sorted(entries, key=lambda entry: entry.id)))
 
 
 def _joins(counts: np.ndarray, means: np.ndarray, shapes: np.ndarray) -> Iterator[tuple[int, int]]:
@@ -142,7 +149,7 @@ def _joins(counts: np.ndarray, means: np.ndarray, shapes: np.ndarray) -> Iterato
 
 def _nearest(parts: Parts, empty: int, present: list[int]) -> int:
     """A class with no pixels has no spread to compare, only its centres."""
-    centres, owners = parts.rule().centres, parts.class_of - 1
+    centres, owners = parts.rule().centres, parts.places()
     others = np.flatnonzero(np.isin(owners, present))
     if not (owners == empty).any() or not len(others):
         return present[0]

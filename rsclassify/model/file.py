@@ -16,23 +16,29 @@ from rsclassify.errors import ModelError
 from rsclassify.features.context import Context
 from rsclassify.features.recipe import Recipe
 from rsclassify.model.json_values import Damage, array, field, require
-from rsclassify.model.parts import Derived, Parts
+from rsclassify.model.parts import Derived, Parts, run_from_one
 from rsclassify.options.classes import DISTANCES
 from rsclassify.records import FitRecord, LegendEntry, ModelBand, Series
 from rsclassify.support import limits
 from rsclassify.support.staging import PathLike
 
-FORMAT, VERSION = "rsclassify-model", 2
+FORMAT, VERSION = "rsclassify-model", 3
+
+
+def _version(parts: Parts) -> int:
+    """The oldest version that holds this model, so that as many releases as possible open it."""
+    if not run_from_one(parts.ids):
+        return 3
+    return 2 if parts.derived or parts.series else 1
 
 
 def to_document(parts: Parts) -> dict[str, Any]:
-    """A model that needs nothing newer is written as version 1, which every release opens."""
     newer = {"derived": _derived_document(parts.derived)} if parts.derived else {}
     if parts.series:
         newer["series"] = json.loads(json.dumps(parts.series, default=vars))
     return {
         "format": FORMAT,
-        "version": VERSION if newer else 1,
+        "version": _version(parts),
         "bands": [asdict(band) for band in parts.bands],
         "classes": [asdict(entry) for entry in parts.legend],
         "distance": parts.distance,
@@ -153,14 +159,17 @@ def _parts(document: dict[str, Any]) -> Parts:
     bands = field(document, "bands", tuple[ModelBand, ...])
     legend = field(document, "classes", tuple[LegendEntry, ...])
     require(1 <= len(bands) <= limits.BANDS, f"it must have 1 to {limits.BANDS} bands")
-    require([e.id for e in legend] == [*range(1, len(legend) + 1)], "class ids must run from 1")
+    ids = [entry.id for entry in legend]
+    require(document["version"] >= 3 or run_from_one(ids), "class ids must run from 1")
+    require(ids == sorted(set(ids)), "class ids must rise")
+    require(all(1 <= n <= limits.CLASS_ID for n in ids), "a class id is out of range")
     require(
         all(re.fullmatch("#[0-9a-fA-F]{6}", e.color) for e in legend), "a colour is not #rrggbb"
     )
     centres = array(document, "centres", None, len(bands))
     require(max(len(centres), len(legend)) <= limits.CLASSES, f"over {limits.CLASSES} classes")
     class_of = array(document, "centre_classes", len(centres))
-    require(np.isin(class_of, range(1, len(legend) + 1)).all(), "a centre's class does not exist")
+    require(np.isin(class_of, ids).all(), "a centre's class does not exist")
     distance = field(document, "distance", str)
     require(distance in DISTANCES, f"there is no distance {distance!r}")
     reject = field(document, "reject", float | None)

@@ -1,7 +1,7 @@
 """What a model consists of, and the ways to derive one model from another."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from rsclassify.cluster.space import Space
 from rsclassify.errors import ModelError
 from rsclassify.features.recipe import Recipe
 from rsclassify.records import FitRecord, LegendEntry, MapClass, ModelBand, Series
+from rsclassify.support import limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,8 @@ class Parts:
     bands: tuple[ModelBand, ...]
     space: Space
     centres: np.ndarray  # (clusters, bands), in band units
-    class_of: np.ndarray  # (clusters,), from 1
-    legend: tuple[LegendEntry, ...]  # ids 1..K
+    class_of: np.ndarray  # (clusters,), the id of each one's class
+    legend: tuple[LegendEntry, ...]  # by rising id; the ids may have gaps
     distance: str = "euclidean"
     equal_volume: bool = True
     covariances: np.ndarray | None = None  # those of a covariance distance, in feature space
@@ -50,6 +51,14 @@ class Parts:
     def rule_space(self) -> Space:
         return (self.derived or self).space
 
+    @property
+    def ids(self) -> list[int]:
+        return [entry.id for entry in self.legend]
+
+    def places(self) -> np.ndarray:
+        """For each cluster, where in the legend its class is."""
+        return np.searchsorted(self.ids, self.class_of)
+
     def by_bands(self) -> "Parts":
         """The same clusters, as far as the bands alone describe them."""
         if self.derived is None:
@@ -67,9 +76,10 @@ class Parts:
     def class_hints(self) -> list[str | None]:
         """The hint that most of each class's pixels have."""
         votes = [Counter[str | None]() for _ in self.legend]
+        places = self.places()
         for k, hint in enumerate(self.hints or ()):
             pixels = int(self.signatures.counts[k]) if self.signatures else 0
-            votes[self.class_of[k] - 1][hint] += pixels + 1
+            votes[places[k]][hint] += pixels + 1
         return [its.most_common(1)[0][0] if its else None for its in votes]
 
     def class_signatures(self, purpose: str) -> Signatures:
@@ -110,8 +120,8 @@ class Parts:
         )
 
     def regrouped(self, new_ids: Sequence[int], legend: Sequence[LegendEntry]) -> "Parts":
-        """The same clusters under a new legend, in which class i + 1 is class `new_ids[i]`."""
-        return replace(self, class_of=np.asarray(new_ids)[self.class_of - 1], legend=tuple(legend))
+        """The same clusters under a new legend, with a new id for each entry of the old one."""
+        return replace(self, class_of=np.asarray(new_ids)[self.places()], legend=tuple(legend))
 
     def _signatures(self, purpose: str) -> Signatures:
         if self.signatures is None:
@@ -120,6 +130,17 @@ class Parts:
                 "fit a model from them with --start"
             )
         return self.signatures
+
+
+def run_from_one(ids: Sequence[int]) -> bool:
+    """Whether these ids are just 1 to K. Any others are codes, which mean something to the user."""
+    return list(ids) == list(range(1, len(ids) + 1))
+
+
+def next_free_id(taken: Collection[int]) -> int:
+    """The number after the highest; or where a map could not hold that, the lowest unused one."""
+    number = max(taken, default=0) + 1
+    return number if number <= limits.CLASS_ID else min(set(range(1, number)) - set(taken))
 
 
 def describe_classes(

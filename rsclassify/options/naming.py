@@ -23,12 +23,30 @@ class _Examples(Options):
 
 
 @dataclass(frozen=True)
-class ExampleOptions(LabelOptions, _Examples):
+class LegendOptions(Options):
+    """Labels"""
+
+    legend: Any = option(
+        None,
+        kinds.unchecked("FILE", "file"),
+        "With --examples: the covers' numbers and colours, from a table with columns id, name and "
+        "color, or from an earlier map.",
+    )
+    keep_codes: bool = option(
+        False, kinds.FLAG, "With --examples: covers given as whole numbers keep them in the map."
+    )
+
+
+@dataclass(frozen=True)
+class ExampleOptions(LegendOptions, LabelOptions, _Examples):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in names(LabelOptions):
             if getattr(self, name) is not None and not self.examples:
                 raise OptionError(f"{flag_of(name)} says how to read --examples; give that too")
+        if (self.legend is not None or self.keep_codes) and not self.examples:
+            flag = "--keep-codes" if self.keep_codes else "--legend"
+            raise OptionError(f"{flag} numbers the covers of --examples; give that too")
 
 
 @dataclass(frozen=True)

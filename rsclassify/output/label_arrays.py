@@ -25,7 +25,7 @@ _STRIPE_PIXELS = 2**24
 
 
 def legend_attributes(legend: Sequence[LegendEntry]) -> dict[str, Any]:
-    dtype = label_dtype(len(legend))
+    dtype = label_dtype(max(entry.id for entry in legend))
     return {
         "long_name": "class",
         "_FillValue": dtype.type(0),
@@ -51,7 +51,7 @@ def _legend(attrs: Mapping[str, Any]) -> list[LegendEntry]:
         rows = zip(ids, names if len(names) == len(ids) else meanings, colors, strict=True)
         legend = [LegendEntry(number, str(name), color) for number, name, color in rows]
         usable = all(re.fullmatch("#[0-9a-fA-F]{6}", color) for color in colors)
-        if usable and len(set(ids)) == len(ids) and 0 < min(ids) <= max(ids) <= limits.CLASSES:
+        if usable and len(set(ids)) == len(ids) and 0 < min(ids) <= max(ids) <= limits.CLASS_ID:
             return [
                 entry if _meaning(entry) == meaning else LegendEntry(entry.id, meaning, entry.color)
                 for entry, meaning in zip(legend, meanings, strict=True)

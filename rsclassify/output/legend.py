@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from rsclassify.naming.palette import rgb
 from rsclassify.records import LegendEntry, MapClass
+from rsclassify.support import limits
 
 METADATA_DOMAIN = "rsclassify"
 
@@ -34,9 +35,11 @@ def aux_xml(classes: Sequence[MapClass], metadata: Mapping[str, str], earlier: b
     band = SubElement(root, "PAMRasterBand", band="1") if band is None else band
 
     names = {entry.id: entry.name for entry in classes}
-    categories = SubElement(band, "CategoryNames")
-    for number in range(max(names, default=0) + 1):
-        _text(categories, "Category", names.get(number, ""))
+    # Categories go by position, so high codes would need tens of thousands of empty ones.
+    if (highest := max(names, default=0)) <= limits.CLASSES:
+        categories = SubElement(band, "CategoryNames")
+        for number in range(highest + 1):
+            _text(categories, "Category", names.get(number, ""))
 
     has_areas = all(entry.area_ha is not None for entry in classes)
     columns = [column for column in _COLUMNS if has_areas or column[0] != "Hectares"]

@@ -61,7 +61,7 @@ def command_line(
     for name, value in options.items():
         if isinstance(value, bool):
             words.append(flag_of(name if value else f"no_{name}"))
-        elif isinstance(value, dict):
+        elif name == "co":
             words += [word for item in value.items() for word in (flag_of(name), "=".join(item))]
         elif name == "examples":
             words += [word for path in value for word in (flag_of(name), _word(path))]

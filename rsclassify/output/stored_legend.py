@@ -18,7 +18,6 @@ from rsclassify.records import LegendEntry, default_name
 from rsclassify.support import limits
 from rsclassify.support.host import host
 
-HIGHEST_ID = 65535
 _NAME_USAGE = "2"  # GDAL's code for an attribute table's column of class names
 _VALUE_USAGE = "5"
 
@@ -71,7 +70,7 @@ def _by_number(pairs: list[tuple[str, Any]]) -> dict[int, str]:
     return {
         int(key): str(name)
         for key, name in pairs
-        if name and key.isdecimal() and len(key) < 6 and 0 < int(key) <= HIGHEST_ID
+        if name and key.isdecimal() and len(key) < 6 and 0 < int(key) <= limits.CLASS_ID
     }
 
 

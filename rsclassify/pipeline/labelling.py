@@ -27,7 +27,7 @@ class Labeller:
         self.recipe, self.space, self.rule = parts.recipe, parts.rule_space, parts.rule()
         self.clusters = len(parts.centres)
         # A rejected pixel goes to one more cluster, whose class is 0.
-        self.class_of = np.append(parts.class_of, 0).astype(label_dtype(len(parts.legend)))
+        self.class_of = np.append(parts.class_of, 0).astype(label_dtype(max(parts.ids)))
         self._gaussians: tuple[Space, Rule, float] | None = None
         if parts.reject:
             shaped = parts.by_bands().with_distance("likelihood", "--reject")
@@ -106,9 +106,11 @@ class BandSums:
     def add_up(self, chunk: Chunk, labels: np.ndarray, classes: int) -> Statistics:
         return sweep.accumulate(chunk, self.space, self.steps, labels, classes, self.order)
 
-    def of_map(self, classes: int, tile: Tile, labels: np.ndarray) -> Statistics:
-        """By the classes of a finished map. Row 0 is for the pixels that it leaves out."""
-        return self.add_up(tile, tile.gather(labels), classes + 1)
+    def of_map(self, ids: Sequence[int], tile: Tile, labels: np.ndarray) -> Statistics:
+        """By the classes of a finished map, after a first row for the pixels that it leaves out."""
+        rows = np.zeros(max(ids) + 1, labels.dtype)
+        rows[list(ids)] = range(1, len(ids) + 1)
+        return self.add_up(tile, rows.take(tile.gather(labels)), len(ids) + 1)
 
     def signatures(self, statistics: Statistics) -> Signatures:
         return Signatures.of(statistics, self.space)

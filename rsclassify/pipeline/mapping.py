@@ -157,7 +157,7 @@ def _draw_map(
                         labels, options.smooth, options.min_pixels, job.engine.spread, step
                     )
                 )
-                by_class = _measure_map(job, scene, labels, len(parts.legend), sums)
+                by_class = _measure_map(job, scene, labels, parts.ids, sums)
         with monitor.timing("write"):
             hectares = measure_extents(labels, grid, parts.legend, by_class.counts)[1]
             if to.map is None:
@@ -185,11 +185,13 @@ def _paint(job: Job, scene: int, task: Any, stage: str, canvases: list[Canvas]) 
     return totals
 
 
-def _measure_map(job: Job, scene: int, labels: Canvas, classes: int, sums: BandSums) -> Statistics:
+def _measure_map(
+    job: Job, scene: int, labels: Canvas, ids: list[int], sums: BandSums
+) -> Statistics:
     """Sum the bands again by the classes of a map that has been smoothed."""
-    task = partial(sums.of_map, classes)
+    task = partial(sums.of_map, ids)
     results = job.engine.each(task, "Measuring the classes", scene, lambda p: labels.read(p.window))
-    return reduce(add, (found for _, found in results)).pooled([[k + 1] for k in range(classes)])
+    return reduce(add, (found for _, found in results)).pooled([[k + 1] for k in range(len(ids))])
 
 
 def _write_confidence(job: Job, path: Path, picture: geotiff.Raster, cog: bool) -> None:

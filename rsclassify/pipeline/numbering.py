@@ -13,7 +13,7 @@ from rsclassify.cluster.statistics import Order
 from rsclassify.errors import FitWarning
 from rsclassify.features.recipe import Recipe
 from rsclassify.imagery.scene import series_of
-from rsclassify.model.parts import Derived, Parts
+from rsclassify.model.parts import Derived, Parts, next_free_id
 from rsclassify.naming import palette
 from rsclassify.pipeline.job import Job
 from rsclassify.records import LegendEntry, default_name
@@ -43,19 +43,20 @@ def number_classes(
 
     legend = list(start.legend) if start and start.signatures else []
     class_of = []
+    entries = [start.legend[place] for place in start.places()] if start else []
     for origin in origins[order]:
-        inherited = start.legend[start.class_of[origin] - 1] if start and origin != NEW else None
+        inherited = entries[origin] if start and origin != NEW else None
         if inherited and start and start.signatures:
             class_of.append(inherited.id)
         else:
             legend.append(_new_entry(legend, inherited))
-            class_of.append(len(legend))
+            class_of.append(legend[-1].id)
     return Parts(
         tuple(band.for_model() for band in job.scenes[0].bands),
         space,
         centres[order],
         np.array(class_of),
-        tuple(legend),
+        tuple(sorted(legend, key=lambda entry: entry.id)),
         state.rule.distance,
         state.rule.equal_volume,
         state.rule.select(order).covariances,
@@ -99,10 +100,10 @@ def _check_drift(start: Parts, origins: np.ndarray, shared: np.ndarray) -> None:
 
 
 def _new_entry(legend: list[LegendEntry], like: LegendEntry | None) -> LegendEntry:
-    number, taken = len(legend) + 1, {entry.color for entry in legend}
+    number, taken = next_free_id([entry.id for entry in legend]), {entry.color for entry in legend}
     if like and (like.id == number or like.name != default_name(like.id)):
         return replace(like, id=number)
-    colors = palette.distinct(number)
+    colors = palette.distinct(len(legend) + 1)
     free = next(color for color in reversed(colors) if color not in taken)
     return LegendEntry(number, default_name(number), free)
 

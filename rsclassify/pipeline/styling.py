@@ -1,6 +1,6 @@
 """A model's hints and colours, and the names and rejection that a map's options give to it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,12 +25,16 @@ def check_nameable(scene: Scene, options: MapOptions, parts: Parts | None = None
         )
 
 
-def style_new_model(job: Job, parts: Parts, start: Parts | None = None) -> Parts:
-    """A newly fitted model with its hints and colours. Colours from `start` stay."""
+def style_new_model(
+    job: Job, parts: Parts, start: Parts | None = None, colored: Collection[int] = ()
+) -> Parts:
+    """A new model with its hints and colours. Those from `start`, or of `colored` ids, stay."""
     # Bare centres come with colours that nobody chose.
     chosen = start and (start.signatures or _colors(start) != palette.distinct(len(start.legend)))
     kept = {(entry.name, entry.color) for entry in start.legend} if start and chosen else set()
-    fixed = [entry.color if (entry.name, entry.color) in kept else None for entry in parts.legend]
+    fixed = [
+        e.color if e.id in colored or (e.name, e.color) in kept else None for e in parts.legend
+    ]
     return _colored_by_cover(job, with_hints(job, parts), fixed)
 
 

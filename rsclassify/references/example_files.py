@@ -35,4 +35,6 @@ class ExampleFiles:
         self.notes = list(dict.fromkeys(note for some in notes for note in some))
         if len(scenes) == 1:
             self.notes += [f"Left out: {failure}" for failure in failures]
+        #: What the labels are called, where a table, a raster or `--legend` says so.
+        self.names = {k: name for r in self.references for k, name in r.names.items()}
         self.paths = [path for reference in self.references for path in reference.files]

@@ -78,7 +78,7 @@ def gather_contents(
     reader.progress("Comparing the classes", 0, 0)
     _add_spectra(contents)
     if parts and parts.fit:
-        contents.data["silhouettes"] = _silhouettes(parts.fit, parts.class_of)
+        contents.data["silhouettes"] = _silhouettes(parts.fit, parts.places())
         contents.data["convergence"] = _convergence(parts.fit)
     return contents
 
@@ -149,12 +149,12 @@ def _add_spectra(contents: Contents) -> None:
     contents.data["separability"] = apart
 
 
-def _silhouettes(fit: FitRecord, class_of: np.ndarray) -> list[dict[str, Any]]:
-    """For each cluster, its class now, its mean score, and its scores from best to worst."""
+def _silhouettes(fit: FitRecord, places: np.ndarray) -> list[dict[str, Any]]:
+    """For each cluster, its row of the legend, its mean score, and its scores, the best first."""
     quality, rows = fit.quality, []
     sample = np.array(list(zip(quality.sample_classes, quality.sample_silhouettes, strict=False)))
     numbers, scores = sample.reshape(-1, 2).T
-    for k, (now, mean) in enumerate(zip(class_of, quality.class_silhouettes, strict=False)):
+    for k, (place, mean) in enumerate(zip(places, quality.class_silhouettes, strict=False)):
         if mean is None:
             continue
         own = scores[numbers == k + 1]
@@ -162,7 +162,7 @@ def _silhouettes(fit: FitRecord, class_of: np.ndarray) -> list[dict[str, Any]]:
         if not len(own) or abs(own.mean() - mean) > 1e-3:
             own = np.array([mean])
         blade = np.quantile(own, np.linspace(1, 0, _BLADE_POINTS)).round(3).tolist()
-        rows.append({"entry": int(now) - 1, "cluster": k + 1, "mean": mean, "scores": blade})
+        rows.append({"entry": int(place), "cluster": k + 1, "mean": mean, "scores": blade})
     return sorted(rows, key=lambda row: row["entry"])
 
 

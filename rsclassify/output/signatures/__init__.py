@@ -103,7 +103,7 @@ def _warn_of_differences(parts: Parts) -> None:
             "scale the bands alike in the other program, or fit with --raw-values"
         )
         warn("scaled_signatures", message)
-    if sorted(parts.class_of) != [entry.id for entry in parts.legend]:
+    if sorted(parts.class_of) != list(range(1, len(parts.legend) + 1)):
         message = (
             f"the {len(parts.legend)} classes are made of {len(parts.centres)} clusters, and the "
             "other program will number each cluster; join those of one name there"

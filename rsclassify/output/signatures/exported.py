@@ -15,7 +15,7 @@ _MOST_PIXELS = 2**31 - 1  # both programs read the count as a C int
 
 def centres(parts: Parts) -> list[Signature]:
     """The clusters in order of class, each with the id of its class."""
-    entries = [parts.legend[number - 1] for number in parts.class_of]
+    entries = [parts.legend[place] for place in parts.places()]
     return [
         Signature(entries[k].id, entries[k].name, entries[k].color, parts.centres[k])
         for k in np.argsort(parts.class_of, kind="stable")
@@ -34,9 +34,9 @@ def gaussians(parts: Parts) -> list[Signature]:
         means = space.to_bands(space.to_features(means))
     shapes = shapes * np.outer(space.scale, space.scale)
     counts = parts.signatures.counts if parts.signatures else np.ones(len(means), int)
-    found = []
+    found, places = [], parts.places()
     for number, k in enumerate(np.argsort(parts.class_of, kind="stable"), 1):
-        entry, pixels = parts.legend[parts.class_of[k] - 1], min(int(counts[k]), _MOST_PIXELS)
+        entry, pixels = parts.legend[places[k]], min(int(counts[k]), _MOST_PIXELS)
         found.append(Signature(number, entry.name, entry.color, means[k], shapes[k], pixels))
     return found
 

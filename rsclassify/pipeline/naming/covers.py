@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from rsclassify.errors import FitWarning
+from rsclassify.finishing.cover_numbers import Numbering, number_covers
 from rsclassify.model.parts import Parts
-from rsclassify.naming import palette
 from rsclassify.naming.examples import Clusters, covers_of, unlike_any
 from rsclassify.pipeline.fitting import Clustering
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.naming.example_pixels import ExamplePixels, gather_examples
 from rsclassify.pipeline.naming.spotting import clusters_of, spot_at
-from rsclassify.records import LegendEntry
 from rsclassify.references.example_files import ExampleFiles
 from rsclassify.support.messages import count_of, listing, percent, warn
 from rsclassify.tables.delimited import shown
@@ -24,7 +23,9 @@ _BY_HAND = 1000
 _UNSEEN = 0.02  # of the pixels
 
 
-def name_clusters(job: Job, clustering: Clustering, files: ExampleFiles) -> Parts:
+def name_clusters(
+    job: Job, clustering: Clustering, files: ExampleFiles, numbering: Numbering | None
+) -> Parts:
     with job.monitor.timing("examples"):
         found, clusters = gather_examples(job, clustering.parts, files), clusters_of(clustering)
         covers = covers_of(clusters, found.examples)
@@ -33,19 +34,20 @@ def name_clusters(job: Job, clustering: Clustering, files: ExampleFiles) -> Part
     _check_covers(job, found, covers)
     _check_contradictions(job, found, covers)
     _check_unseen(job, clustering, clusters, found)
-    entries = zip(found.names, palette.distinct(len(found.names)), strict=True)
-    legend = [LegendEntry(number, *entry) for number, entry in enumerate(entries, 1)]
+    legend = (numbering or number_covers({name: name for name in found.names})).legend
+    id_of = {entry.name: entry.id for entry in legend}
+    ids = np.array([id_of[name] for name in found.names])[covers]
     parts = clustering.parts
     assert parts.fit is not None
     quality = parts.fit.quality
-    classes = (covers[np.array(quality.sample_classes, int) - 1] + 1).tolist()
+    classes = ids[np.array(quality.sample_classes, int) - 1].tolist()
     record = replace(
         parts.fit,
         options=parts.fit.options | {"examples": True},
         shortfall=None,
         quality=replace(quality, sample_classes=tuple(classes)),
     )
-    return replace(parts.regrouped((covers + 1).tolist(), legend), fit=record)
+    return replace(parts.regrouped(ids.tolist(), legend), fit=record)
 
 
 def _check_covers(job: Job, found: ExamplePixels, covers: np.ndarray) -> None:

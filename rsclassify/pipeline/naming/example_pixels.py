@@ -48,8 +48,7 @@ def gather_examples(job: Job, parts: Parts, files: ExampleFiles) -> ExamplePixel
             for (file, code, cluster), row in found.items():
                 if (value := references[file].decode(code)) is not None:
                     _add(sums, (value, cluster), row)
-    known = {k: name for reference in files.references for k, name in reference.names.items()}
-    label_of = cover_names((value for value, _ in sums), known)
+    label_of = cover_names((value for value, _ in sums), files.names)
     by_name: dict[tuple[str, int], np.ndarray] = {}
     for (value, cluster), row in sums.items():
         _add(by_name, (label_of[value], cluster), row)

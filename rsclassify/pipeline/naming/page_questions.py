@@ -56,10 +56,11 @@ class Inquiry:
         [source] = provenance.source_records("classify", self.inputs, output, 1, [self.reading])
         labels = provenance.changed_options(self.examples)
         labels["examples"] = [*map(_absolute, labels.get("examples", ())), download]
-        if isinstance(table := labels.get("reference_names", ""), str | os.PathLike):
-            labels |= {"reference_names": _absolute(table)} if table else {}
-        else:
-            source = None
+        for name in labels.keys() & {"reference_names", "legend"}:
+            if isinstance(labels[name], str | os.PathLike):
+                labels[name] = _absolute(labels[name])
+            else:
+                source = None
         checked = FitOptions(**self.fit)
         options = labels | {k: getattr(checked, k) for k in self.fit}
         if source:

@@ -42,12 +42,12 @@ function scatterAxis(select) {
   const { centres, deviations, points, entries } = data.scatter;
   const axis = select.selectedIndex;
   if (axis === data.scatter.axes.length) {
-    const jittered = entries.map((entry, n) => classes[entry].id + 0.7 * (((n * 0.618) % 1) - 0.5));
-    const span = [classes[0].id - 0.6, classes.at(-1).id + 0.6];
-    const centre = (entry) => classes[entry].id;
+    const jittered = entries.map((entry, n) => entry + 1 + 0.7 * (((n * 0.618) % 1) - 0.5));
+    const span = [0.4, classes.length + 0.6];
+    const centre = (entry) => entry + 1;
     return {
       span,
-      ticks: ticksOf(span, 12, 1),
+      ticks: ticksOf(span, 12, 1).map(([place]) => [place, classes[place - 1].id]),
       title: "class",
       values: jittered,
       centre,
