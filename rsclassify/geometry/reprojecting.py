@@ -24,18 +24,24 @@ def batches(items: list[_T]) -> Iterator[list[_T]]:
         yield some
 
 
-def to_crs(
+def guess_crs(
     features: list[VectorFeature],
-    own: CRS | None,
     crs: CRS | None,
     label: str,
-    near: tuple[float, float, float, float] | None,
+    near: tuple[float, float, float, float],
+) -> CRS | None:
+    """Degrees, if a file with no CRS can only be in those. It is expected `near` these bounds."""
+    if not (features and crs and crs.is_projected and _are_degrees(features, near)):
+        return None
+    guess = "degrees of WGS 84, with x the longitude"
+    warn("degrees_assumed", f"{label} has no CRS and is taken to be in {guess}", file=label)
+    return DEGREES
+
+
+def to_crs(
+    features: list[VectorFeature], own: CRS | None, crs: CRS | None, label: str
 ) -> list[VectorFeature]:
     """Take features from their `own` CRS to `crs`. The list that is given is used up."""
-    if features and crs and crs.is_projected and not own and near and _are_degrees(features, near):
-        guess = "degrees of WGS 84, with x the longitude"
-        warn("degrees_assumed", f"{label} has no CRS and is taken to be in {guess}", file=label)
-        own = DEGREES
     _join_up(features, own or crs, label)
     if own and crs and own != crs:
         return _reproject_features(features, own, crs, label)

@@ -36,6 +36,7 @@ class Record(NamedTuple):
 
 
 class Layer(NamedTuple):
+    name: str
     crs: CRS | None
     records: list[Record]
     features: list[VectorFeature]  # of the records that have a shape
@@ -62,7 +63,9 @@ def _fetch_table(file: str, label: str) -> Table:
     return Table(label, ",", rows)
 
 
-def read_table(places: PlaceTable, file: str, fields: Sequence[str], as_written: bool) -> Layer:
+def read_table(
+    places: PlaceTable, file: str, name: str, fields: Sequence[str], as_written: bool
+) -> Layer:
     """Every row with its text in `fields`, and the shapes of those that have one."""
     crs, shapes = _stated_crs(file), np.empty(0, object)
     rows: list[Row] = []
@@ -78,14 +81,16 @@ def read_table(places: PlaceTable, file: str, fields: Sequence[str], as_written:
     elif crs is None and "latitude" in places.axes and abs(total_bounds(shapes)).max() <= 360:
         crs = DEGREES
     _account_for(places, rows)
-    columns = [places.column(field) for field in fields]
-    records = [
-        Record(f"line {row.line}", tuple(row.cell(column) or None for column in columns))
-        for row in places.rows
-    ]
+    columns = [places.column(field) if field in places.fields else None for field in fields]
+    records = []
+    for row in places.rows:
+        shifted = len(row.cells) > len(places.header.cells)  # its cells are under other headings
+        values = (None if shifted else row.cell(column) or None for column in columns)
+        records.append(Record(f"line {row.line}", tuple(values)))
     numbers = {row.line: number for number, row in enumerate(places.rows)}
     found = zip(shapes, (numbers[row.line] for row in rows), strict=True)
-    return Layer(crs, records, [VectorFeature(shape, n, records[n].where) for shape, n in found])
+    features = [VectorFeature(shape, n, records[n].where) for shape, n in found]
+    return Layer(name, crs, records, features)
 
 
 def _shapes(places: PlaceTable) -> tuple[list[Row], np.ndarray]:

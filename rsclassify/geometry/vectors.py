@@ -62,7 +62,9 @@ def field_names(path: PathLike) -> list[str]:
 def read_features(path: PathLike, crs: CRS | None) -> list[VectorFeature]:
     """The shapes of a file in `crs`. Those that have no place in it are left out with a warning."""
     label = label_of(os.fspath(path).partition(_LAYER)[0])
-    return [f for own, _, some in read_layers(path) for f in to_crs(some, own, crs, label, None)]
+    layers = read_layers(path)
+    warn_of_layers(layers, label)
+    return [f for layer in layers for f in to_crs(layer.features, layer.crs, crs, label)]
 
 
 def read_layers(
@@ -70,25 +72,29 @@ def read_layers(
 ) -> list[Layer]:
     """Each layer of a file in its own CRS. Records are numbered through the whole file.
 
-    `as_written` prefers a table's x and y to its degrees.
+    An only layer is named after the file. `as_written` prefers a table's x and y to its degrees.
     """
     file, _, wanted = os.fspath(path).partition(_LAYER)
     label = label_of(file)
+    name = wanted or Path(label).stem
     with _reading(file):
         if _suffix(file) in tables.SUFFIXES:
             table = tables.open_table(file, wanted)
             columns = [find_field(field, table.fields, label) for field in fields]
-            return [tables.read_table(table, file, columns, as_written)]
+            return [tables.read_table(table, file, name, columns, as_written)]
         sources, layers = _layers(file, wanted), list[Layer]()
         columns = [find_field(field, _fields(sources), label) for field in fields]
         for source in sources:
             first = sum(len(layer.records) for layer in layers)
-            layers.append(_read_layer(source, columns, label, first))
-    if len(sources) > 1 and columns[:1] != ["layer"]:
-        names = [source.name for source in sources]
+            noun = f"{source.name} feature" if len(sources) > 1 else "feature"
+            layers.append(_read_layer(source, columns, label, first, noun))
+    return layers if len(layers) > 1 else [layers[0]._replace(name=name)]
+
+
+def warn_of_layers(layers: Sequence[Layer], label: str) -> None:
+    if len(names := [layer.name for layer in layers]) > 1:
         message = f"all of {listing(names)} are read; for one, give '{label}{_LAYER}{names[0]}'"
         warn("several_layers", message, layers=names)
-    return layers
 
 
 def vector_files(path: PathLike) -> list[Path]:
@@ -150,6 +156,11 @@ def _layers(file: str, wanted: str) -> list[_Source]:
             )
         if wanted and wanted not in names:
             raise InputError(f"{label} has no layer {wanted!r}; its layers are {listing(names)}")
+        if _suffix(file) == ".gpx" and not wanted:
+            # It always has five layers, and a track is mostly the way between the waypoints.
+            marked = pyogrio.read_info(file, layer="waypoints", force_feature_count=True)
+            kept = ["waypoints"] if marked["features"] else ["routes", "tracks"]
+            found = [(file, name) for name in kept]
         return [
             _Source(source, name, list(pyogrio.read_info(source, layer=name)["fields"]))
             for source, name in found
@@ -158,25 +169,29 @@ def _layers(file: str, wanted: str) -> list[_Source]:
 
 
 def _fields(layers: list[_Source]) -> list[str]:
-    names = list(dict.fromkeys(name for layer in layers for name in layer.fields))
+    names: list[str] = []
+    for layer in layers:
+        earlier = {name.casefold() for name in names}
+        names += [name for name in layer.fields if name.casefold() not in earlier]
     return [*names, "layer"] if len(layers) > 1 and "layer" not in names else names
 
 
-def _read_layer(layer: _Source, columns: list[str], label: str, first: int) -> Layer:
+def _read_layer(layer: _Source, columns: list[str], label: str, first: int, noun: str) -> Layer:
     """Read one layer, whose records are numbered from `first`."""
     import pyogrio.raw
 
+    spelt = {name.casefold(): name for name in layer.fields}
+    columns = [c if c in layer.fields else spelt.get(c.casefold(), c) for c in columns]
     records, features, empty = list[Record](), list[VectorFeature](), []
     with ignoring(Warning):  # GDAL's chatter, and that M values are dropped
         meta, _, blobs, table = pyogrio.raw.read(
             layer.file, layer=layer.name, columns=columns, force_2d=True
         )
-        held = {"layer": [layer.name] * len(blobs)}
-        held |= {name: cells.tolist() for name, cells in zip(meta["fields"], table, strict=True)}
+        held = {name: cells.tolist() for name, cells in zip(meta["fields"], table, strict=True)}
         blobs = blobs.tolist()
         shapes = (s for some in batches(blobs) for s in shapely.from_wkb(some, on_invalid="fix"))
         for n, shape in enumerate(shapes):
-            where, members = f"feature {n + 1}", _members(shape)
+            where, members = f"{noun} {n + 1}", _members(shape)
             values = (held[column][n] if column in held else None for column in columns)
             # pyogrio gives NaN for a null number.
             records.append(Record(where, tuple(None if v != v else v for v in values)))
@@ -191,12 +206,15 @@ def _read_layer(layer: _Source, columns: list[str], label: str, first: int) -> L
             features=len(empty),
         )
     stated = meta["crs"] and not _UNDEFINED.match(meta["crs"])
-    return Layer(CRS.from_user_input(meta["crs"]) if stated else None, records, features)
+    crs = CRS.from_user_input(meta["crs"]) if stated else None
+    return Layer(layer.name, crs, records, features)
 
 
 def find_field(field: str, fields: list[str], label: str) -> str:
-    """The file's own spelling of a field."""
+    """The file's own spelling of a field. Any file may be asked for "layer"."""
     alike = [name for name in fields if name.casefold() == field.casefold()]
+    if not alike and field.casefold() == "layer":
+        return "layer"
     if not alike:
         choices = f"its fields are {listing(fields, 40)}" if fields else "it has no fields"
         raise InputError(f"{label} has no field {field!r}; {choices}")

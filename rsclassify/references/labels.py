@@ -1,6 +1,7 @@
 """The labels in a file of examples or references, and the covers that they name."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from rsclassify.naming.covers import cover_key, first_spellings
@@ -35,9 +36,20 @@ def rename_labels(labels: Iterable[Label], table: Mapping[str, str]) -> dict[Lab
     return names
 
 
-def cover_names(found: Iterable[Label], known: Mapping[Label, str]) -> dict[Label, str]:
-    """Each label's cover, numbers first. Of several spellings of a cover, the first is used."""
-    labels = sorted(set(found), key=lambda label: (isinstance(label, str), label))
-    names = [known.get(label, str(label)) for label in labels]
-    first = first_spellings(names)
-    return {label: first[cover_key(name)] for label, name in zip(labels, names, strict=True)}
+def cover_names(
+    found: Iterable[Label], known: Mapping[Label, str], written: Iterable[Label | None] = ()
+) -> dict[Label, str]:
+    """Each label's cover, numbers first. A cover takes its commonest spelling in `written`."""
+    labels = sorted(set(found), key=_numbers_first)
+    uses = Counter(known.get(label, str(label)) for label in written if label is not None)
+    names = {label: known.get(label, str(label)) for label in labels}
+    usual = first_spellings(sorted([*names.values(), *uses], key=lambda name: -uses[name]))
+    covers = {label: usual[cover_key(name)] for label, name in names.items()}
+    # A stray capital must not move its cover up the order either.
+    respelt: dict[Label, Label]
+    respelt = {k: covers[k] for k in labels if isinstance(k, str) and k not in known}
+    return {k: covers[k] for k in sorted(labels, key=lambda k: _numbers_first(respelt.get(k, k)))}
+
+
+def _numbers_first(label: Label) -> tuple[bool, Label]:
+    return isinstance(label, str), label

@@ -20,7 +20,10 @@ from rsclassify.tables.class_tables import read_renamings
 
 
 @contextmanager
-def open_reference(path: PathLike, grid: Grid, options: LabelOptions) -> Iterator[Reference]:
+def open_reference(
+    path: PathLike, grid: Grid, options: LabelOptions, *, one_of_several: bool = False
+) -> Iterator[Reference]:
+    """A vector file that is `one_of_several` and has no field of covers is itself one cover."""
     if not isinstance(path, str | os.PathLike):
         raise OptionError(f"reference must be a file's name, not {type(path).__name__}")
     address = os.path.expanduser(path)  # noqa: PTH111 (Path would spoil a URL)
@@ -29,7 +32,7 @@ def open_reference(path: PathLike, grid: Grid, options: LabelOptions) -> Iterato
     if options.field is not None and label_of(address).lower().endswith((".tif", ".tiff")):
         raise OptionError(f"--field is for points and polygons, and {path} is a raster; drop it")
     if options.field is not None or is_vector(address):
-        yield VectorReference(address, grid, options.field, table)
+        yield VectorReference(address, grid, options.field, table, one_of_several)
     else:
         with open_on_grid(address, grid) as stack:
             yield RasterReference(label_of(address), stack, _raster_names(address, table))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from enum import IntEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,17 +28,31 @@ class Feature(NamedTuple):
     fields: Mapping[str, Any]
 
 
+class Fate(IntEnum):
+    """How far a feature got. On several scenes, the furthest counts."""
+
+    NO_PLACE = 0
+    BLANK = 1
+    BEYOND = 2
+    OVERLAPPED = 3
+    MASKED = 4
+    USED = 5
+
+
 class Samples(NamedTuple):
     """The labelled pixels of one block."""
 
     rows: np.ndarray
     cols: np.ndarray
     codes: np.ndarray  # for `Reference.decode`
-    features: np.ndarray  # indexes into `Reference.features`, or -1 for a raster
+    features: (
+        np.ndarray
+    )  # indexes into `Reference.features`, or -1 for a raster or a disputed pixel
 
 
 class Reference(ABC):
     features: Sequence[Feature] = ()  # every one of a vector file
+    small = np.zeros(0, bool)  # by feature: whether it is a shape that holds no pixel's centre
     kind: str  # "points", or what else it holds
     blank = 0  # vector features with no label
     overlaps = True  # whether any of it lies on the grid
@@ -46,12 +61,17 @@ class Reference(ABC):
         self.name, self.files = name, files
         self.names = names  # of its numbers, and new ones for its text
         self.notes: list[str] = []
-        #: Kept apart, since what lies beyond one scene may lie on another.
-        self.notes_on_beyond: list[str] = []
 
     def check_class_count(self, classes: int) -> None:
         if classes > limits.CLASSES:
             raise InputError(f"{self.name} has over {limits.CLASSES} classes; give one of labels")
+
+    def mark(self, met: np.ndarray, used: np.ndarray) -> None:  # noqa: B027
+        """Record the `features` of some samples, and of those on valid pixels. Any thread may."""
+
+    def fates(self) -> np.ndarray:
+        """The `Fate` of each feature, once all samples are marked."""
+        return np.zeros(0, int)
 
     @abstractmethod
     def samples(self, window: Window) -> Samples:

@@ -118,7 +118,7 @@ def test_a_geopackage_with_an_undefined_crs_has_none(placeholder):
 def test_points_are_read_as_spreadsheets_save_them(text, encoding):
     Path("plots.csv").write_bytes(text.encode(encoding))
     with pytest.warns(InputWarning, match="Windows") if encoding == "cp1252" else nullcontext():
-        [(_, [(_, [cover])], [(point, _, _)])] = read_layers("plots.csv", ["cover"])
+        [(_, _, [(_, [cover])], [(point, _, _)])] = read_layers("plots.csv", ["cover"])
     assert ([point.x, point.y], cover) == ([-3.5, 52.25], "forêt")
 
 
@@ -128,7 +128,7 @@ def test_all_layers_are_read_unless_one_is_chosen():
     with pytest.warns(InputWarning, match="all of farms, woods are read"):
         assert len(read_features("a.gpkg", UTM)) == 2
     assert field_names("a.gpkg") == ["layer"]
-    assert values_of("a.gpkg", "layer") == ["farms", "woods"]
+    assert [layer.name for layer in read_layers("a.gpkg")] == ["farms", "woods"]
     with pytest.raises(InputError, match="no layer 'lakes'; its layers are farms, woods"):
         read_features("a.gpkg|layername=lakes", UTM)
     ((geometry, _, _),) = read_features("a.gpkg|layername=woods", UTM)

@@ -6,16 +6,12 @@ import numpy as np
 import openpyxl
 import pyogrio.raw
 import pytest
-import rasterio
 import shapely
 from pyproj import Transformer
 
 import rsclassify
 from rsclassify import InputError, InputWarning
 from rsclassify.errors import NoOverlapError
-from rsclassify.geometry.grid import Grid
-from rsclassify.options.maps import LabelOptions
-from rsclassify.references.opening import open_reference
 from rsclassify.tables.angles import degrees
 from tests.support import write_raster
 
@@ -187,13 +183,3 @@ def test_angles(cell, expected):
 def test_a_file_that_lies_off_the_map_has_its_own_error(read):
     with pytest.raises(NoOverlapError, match=r"no sample of plots\.csv"):
         read("plots.csv", table("lon,lat,class", LON + 1, LAT, NAMES))
-
-
-def test_notes_on_what_lies_beyond_are_kept_apart_whatever_the_file_is_called(tmp_path):
-    path = tmp_path / "beyond.csv"
-    path.write_text(table("lon,lat,class", LON, LAT, NAMES))
-    with rasterio.open(write_raster(tmp_path / "map.tif", np.ones((1, 3), "u1"))) as src:
-        grid = Grid.of(src)
-    with open_reference(path, grid, LabelOptions()) as reference:
-        assert reference.notes == ["Reference classes: the field 'class' of beyond.csv"]
-        assert reference.notes_on_beyond[0] == "Left out 1 point beyond the map."

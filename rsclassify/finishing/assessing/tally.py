@@ -11,8 +11,10 @@ from rasterio.windows import Window
 
 from rsclassify.finishing.finished_map import FinishedMap
 from rsclassify.finishing.map_job import MapJob
+from rsclassify.references.accounts import account_for
 from rsclassify.references.labels import Label, cover_names
 from rsclassify.references.reference import Reference
+from rsclassify.references.typos import warn_of_typos
 
 
 @dataclass(frozen=True)
@@ -38,21 +40,24 @@ def count_samples(job: MapJob, reference: Reference) -> Tally:
                 areas[number, label] = areas.get((number, label), 0) + np.array(sums)
         codes.update(code for _, code in found)
         reference.check_class_count(len(codes))
-    notes = [*reference.notes, *reference.notes_on_beyond]
+    notes = [*reference.notes, *account_for([[reference]], on_map=True)]
     if unlabelled:
         notes.append(reference.note_on_unlabelled(unlabelled))
-    covers = cover_names((label for _, label in counts), reference.names)
+    warn_of_typos([reference], (entry.name for entry in job.map.legend))
+    written = (feature.label for feature in reference.features)
+    covers = cover_names((label for _, label in counts), reference.names, written)
     return Tally(reference, counts, covers, areas, tuple(notes))
 
 
 def _count_block(finished: FinishedMap, reference: Reference, window: Window) -> dict[Any, Any]:
     """For each pair of a class and a code, its samples, and any sums of their areas."""
-    rows, cols, codes, _ = reference.samples(window)
+    rows, cols, codes, features = reference.samples(window)
     if not len(codes):
         return {}
     values, positions = np.unique(codes, return_inverse=True)
     reference.check_class_count(len(values))
     classes = finished.labels.read(window)
+    reference.mark(features, features[classes[rows, cols] != 0])
     both = positions << 16 | classes[rows, cols]
     keys, counts = np.unique(both, return_counts=True)
     sums = [counts.tolist()]

@@ -44,11 +44,14 @@ def gather_examples(job: Job, parts: Parts, files: ExampleFiles) -> ExamplePixel
     for number, references in enumerate(files.by_scene):
         grid = job.scenes[number].grid
         marked = partial(_marked, [lru_cache(16)(r.samples) for r in references], grid.shape)
-        for _, found in job.engine.each(task, "Reading the examples", number, marked):
+        for _, (found, met) in job.engine.each(task, "Reading the examples", number, marked):
+            for file, features in met.items():
+                references[file].mark(*features)
             for (file, code, cluster), row in found.items():
                 if (value := references[file].decode(code)) is not None:
                     _add(sums, (value, cluster), row)
-    label_of = cover_names((value for value, _ in sums), files.names)
+    files.account()
+    label_of = cover_names((value for value, _ in sums), files.names, files.written)
     by_name: dict[tuple[str, int], np.ndarray] = {}
     for (value, cluster), row in sums.items():
         _add(by_name, (label_of[value], cluster), row)
@@ -91,31 +94,35 @@ def _marked(files: Sequence[Any], shape: tuple[int, int], place: Place) -> list[
 
 
 def _in_tile(samples: Callable[[Window], Any], shape: tuple[int, int], place: Place) -> np.ndarray:
-    """Flat indexes into the tile, and their codes. Blocks are the same whatever the tiling."""
+    """Flat indexes into the tile, codes and features. Blocks are the same whatever the tiling."""
     found = []
     for top in range(place.row // BLOCK * BLOCK, place.row + place.height, BLOCK):
         for left in range(place.col // BLOCK * BLOCK, place.col + place.width, BLOCK):
             size = min(BLOCK, shape[1] - left), min(BLOCK, shape[0] - top)
-            rows, cols, codes, _ = samples(Window(left, top, *size))
+            rows, cols, codes, features = samples(Window(left, top, *size))
             rows, cols = rows + top - place.row, cols + left - place.col
             inside = (rows >= 0) & (rows < place.height) & (cols >= 0) & (cols < place.width)
-            found.append(np.stack([rows * place.width + cols, codes])[:, inside])
+            found.append(np.stack([rows * place.width + cols, codes, features])[:, inside])
     return np.hstack(found)
 
 
 def _sum_examples(
     labeller: Labeller, tile: Tile, marked: Sequence[np.ndarray]
-) -> dict[tuple[int, int, int], np.ndarray]:
-    """By file, code and cluster. Pixels that are not valid are in cluster -1."""
+) -> tuple[dict[tuple[int, int, int], np.ndarray], dict[int, tuple[np.ndarray, np.ndarray]]]:
+    """By file, code and cluster. Pixels that are not valid are in cluster -1.
+
+    Also each file's features that were met, and those that have valid pixels.
+    """
     if not any(some.size for some in marked):
-        return {}
+        return {}, {}
     derived, ranks = (
         feature_tile(labeller.recipe, tile),
         tile.spread(np.arange(len(tile)), -1).ravel(),
     )
-    found = {}
-    for file, (cells, codes) in enumerate(marked):
+    found, met = {}, {}
+    for file, (cells, codes, features) in enumerate(marked):
         valid = ranks[cells] >= 0
+        met[file] = np.unique(features), np.unique(features[valid])
         chosen, clusters = derived.take(ranks[cells[valid]]), np.full(len(cells), -1)
         clusters[valid] = sweep.assign(chosen, labeller.space, labeller.rule).labels
         rows = np.zeros((len(cells), 2 + labeller.space.features), np.int64)
@@ -128,7 +135,7 @@ def _sum_examples(
         totals[:, 0] = rows[order[starts], 0]
         for (code, cluster), total in zip(keys[:, starts].T.tolist(), totals, strict=True):
             found[file, code, cluster] = total
-    return found
+    return found, met
 
 
 def _positions(place: Place, cells: np.ndarray) -> np.ndarray:

@@ -72,11 +72,14 @@ def test_polygons_in_degrees_count_pixel_centres_across_blocks(tmp_path, halves)
 def test_every_point_is_a_sample(tmp_path, halves):
     spots = [(3, 3, "water"), (3, 3, "water"), (515, 19, "wood"), (599, 1, "wood"), (600, 1, "x")]
     features = [(point(col, row), kind) for col, row, kind in spots] + [(point(1, 1), None)]
-    with pytest.warns(rsclassify.InputWarning, match="1 feature .* with nothing in kind"):
+    with (
+        pytest.warns(rsclassify.InputWarning, match="1 feature .* with nothing in kind"),
+        pytest.warns(rsclassify.InputWarning, match="no feature is left of 'x'"),
+    ):
         found = rsclassify.assess(halves, write_features(tmp_path / "spots.geojson", features))
     assert found.matrix == ((2, 1), (0, 1))
     assert found.kappa == 0.5
-    assert "Left out 1 point beyond the map." in found.notes
+    assert any("1 beyond the map (feature 5)" in note for note in found.notes)
 
 
 def test_a_named_class_is_not_flattered(tmp_path, halves):

@@ -192,7 +192,7 @@ def test_a_cover_with_no_example_is_reported_and_further_spots_find_it(tmp_path,
     first = answers(tmp_path / "a.geojson", found, dry)
     with pytest.warns(FitWarning, match="of the ground has no example near it"):
         result = rsclassify.classify(SCENE, examples=first, **QUICK)
-    assert any(note.startswith("Skipped") for note in result.notes)
+    assert any("with no label" in note for note in result.notes)
     more = rsclassify.spots(SCENE, n=4, examples=first).spots
     assert "water" in {TRUTH[spot.row, spot.column] for spot in more}
     both = [first, answers(tmp_path / "b.geojson", more)]
