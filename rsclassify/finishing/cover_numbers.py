@@ -193,7 +193,7 @@ def number_examples(
             codes = np.unique(reference.samples(window).codes).tolist()
             labels.update(label for label in map(reference.decode, codes) if label is not None)
             reference.check_class_count(len(labels))
-    numbering = number_covers(cover_names(labels, files.names), given, keep_codes)
+    numbering = number_covers(cover_names(labels, files.names, files.written), given, keep_codes)
     files.names |= {label: entry.name for label, entry in numbering.entries.items()}
     files.notes += _check_new_covers(numbering, given)
     return numbering

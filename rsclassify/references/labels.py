@@ -46,9 +46,8 @@ def cover_names(
     usual = first_spellings(sorted([*names.values(), *uses], key=lambda name: -uses[name]))
     covers = {label: usual[cover_key(name)] for label, name in names.items()}
     # A stray capital must not move its cover up the order either.
-    respelt: dict[Label, Label]
-    respelt = {k: covers[k] for k in labels if isinstance(k, str) and k not in known}
-    return {k: covers[k] for k in sorted(labels, key=lambda k: _numbers_first(respelt.get(k, k)))}
+    labels.sort(key=lambda k: _numbers_first(k if k in known or isinstance(k, int) else covers[k]))
+    return {label: covers[label] for label in labels}
 
 
 def _numbers_first(label: Label) -> tuple[bool, Label]:
