@@ -51,7 +51,7 @@ class LabelOptions(Options):
         None,
         kinds.Kind(str, "a field's name", "NAME"),
         "The field of the points or polygons that holds their class. "
-        "Default: the only one, or class, label or name. With layer, each layer or file is one.",
+        "Default: the only one, or the one called class, label or name.",
     )
     reference_names: Any = option(
         None,

@@ -98,7 +98,7 @@ def test_plots_of_any_size_give_their_centres_or_else_one_pixel():
 def test_a_feature_need_lie_on_only_one_scene():
     values = np.random.default_rng(0).normal(size=(2, 3, 40, 20)).astype("f4")
     scenes = [
-        write_raster(f"{n}.tif", part + 20 * n, transform=from_origin(LEFT + 600 * n, TOP, 30, 30))
+        write_raster(f"{n}.tif", part, transform=from_origin(LEFT + 600 * n, TOP, 30, 30))
         for n, part in enumerate(values)
     ]
     path = write("a.gpkg", centres(np.r_[COLS[:-1], 50]), {"name": NAMES})
