@@ -1,5 +1,6 @@
 """What a model and a map say about themselves: plain, frozen data."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,6 +81,32 @@ class Quality:
 
 
 @dataclass(frozen=True)
+class ExampleGround:
+    """The pixels of one scene that were examples."""
+
+    crs: str | None
+    transform: tuple[float, ...]  # a, b, c, d, e, f
+    row_step: int  # only the rows that are multiples of this are recorded
+    runs: tuple[int, ...]  # the row, first column and length of each run of pixels, in order
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """The accuracy on examples that were left out of the naming, a share of them at a time."""
+
+    accuracy: float  # the share of their pixels
+    features: int
+
+
+@dataclass(frozen=True)
+class ExampleRecord:
+    """What a model remembers of the examples that named its classes."""
+
+    grounds: tuple[ExampleGround, ...]
+    held_out: HeldOut | None
+
+
+@dataclass(frozen=True)
 class FitRecord:
     """How a model came to be. Classes are numbered as fitted, before any relabelling."""
 
@@ -91,10 +118,16 @@ class FitRecord:
     events: tuple[Event, ...]
     quality: Quality
     scatter: tuple[float, ...] = ()  # each class's summed distance, in the chosen distance
+    examples: ExampleRecord | None = None
 
 
 def default_name(number: int) -> str:
     return f"Class {number}"
+
+
+def is_unnamed(entry: LegendEntry) -> bool:
+    """Whether a class has a default name, even one from before it was renumbered."""
+    return re.sub("[0-9]+$", "0", entry.name) == default_name(0)
 
 
 def band_labels(bands: tuple[ModelBand, ...]) -> tuple[str, ...]:

@@ -37,6 +37,7 @@ class Result:
         model = self.model
         if model is None or model.quality is None or model._parts.fit is None:
             return summary
+        examples = model._parts.fit.examples
         return summary | {
             "converged": model.converged,
             "iterations": len(model.history),
@@ -47,6 +48,7 @@ class Result:
             "calinski_harabasz": model.quality.calinski_harabasz,
             "davies_bouldin": model.quality.davies_bouldin,
             "shortfall": model._parts.fit.shortfall,
+            **({"held_out": examples.held_out and asdict(examples.held_out)} if examples else {}),
         }
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:

@@ -75,8 +75,16 @@ def _result_lines(result: Result, fitted: bool) -> Iterator[str]:
     rejected = result.valid_pixels - sum(entry.pixels for entry in result.classes)
     left_out = f", of which {rejected:,} were rejected" if rejected else ""
     yield f"\n{result.valid_pixels:,} valid pixels{left_out}."
-    if fitted:
-        facts = result.to_dict()
+    facts = result.to_dict() if fitted else {}
+    if held_out := facts.get("held_out"):
+        yield textwrap.fill(
+            f"With the {held_out['features']:,} example features left out a fifth at a time, "
+            f"{held_out['accuracy']:.0%} of their pixels get their own cover. That is "
+            "not the map's accuracy: it says nothing of edges, mixed ground or covers that have no "
+            "example. To measure that, use rsclassify sample and rsclassify assess.",
+            88,
+        )
+    if fitted and "held_out" not in facts:  # the measures of fine clusters say nothing of covers
         state = "Converged" if facts["converged"] else "Not converged"
         measures = [f"inertia {facts['inertia']:.6g}"]
         if facts["distance"] != "euclidean":

@@ -14,7 +14,6 @@ from rasterio.windows import Window
 
 from rsclassify.errors import InputError
 from rsclassify.finishing.finished_map import FinishedMap, open_map
-from rsclassify.finishing.legends import is_unnamed
 from rsclassify.finishing.map_job import MapJob, open_map_job
 from rsclassify.geometry.placement import same_pixels
 from rsclassify.imagery.opening import open_on_grid
@@ -29,7 +28,7 @@ from rsclassify.output.canvas import Canvas
 from rsclassify.output.maps import MapTarget, label_dtype, measure_extents
 from rsclassify.output.provenance import changed_options, command_line
 from rsclassify.output.tables import TableFile
-from rsclassify.records import LegendEntry, default_name
+from rsclassify.records import LegendEntry, default_name, is_unnamed
 from rsclassify.support.messages import count_of, listing, warn
 from rsclassify.support.progress import Progress
 from rsclassify.support.staging import Outputs, PathLike

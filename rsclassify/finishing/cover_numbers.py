@@ -3,21 +3,16 @@
 import difflib
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import product
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rsclassify.errors import InputError, OptionError
 from rsclassify.finishing.finished_map import open_map
-from rsclassify.geometry.grid import Grid
 from rsclassify.model.parts import next_free_id
 from rsclassify.naming import palette
 from rsclassify.naming.covers import GUESS, cover_key
-from rsclassify.output.canvas import blocks
 from rsclassify.records import LegendEntry, default_name
 from rsclassify.references.example_files import ExampleFiles
 from rsclassify.references.labels import Label, cover_names
@@ -183,17 +178,10 @@ def _is_nameless(number: int, names: Mapping[int, str]) -> bool:
     return names[number] in (str(number), default_name(number))
 
 
-def number_examples(
-    files: ExampleFiles, grids: Sequence[Grid], given: GivenLegend, keep_codes: bool
-) -> Numbering:
-    """Number the covers of all labels on these grids, and have the files use the legend's names."""
-    labels = set[Label]()
-    for grid, references in zip(grids, files.by_scene, strict=True):
-        for reference, window in product(references, blocks(grid.shape)):
-            codes = np.unique(reference.samples(window).codes).tolist()
-            labels.update(label for label in map(reference.decode, codes) if label is not None)
-            reference.check_class_count(len(labels))
-    numbering = number_covers(cover_names(labels, files.names, files.written), given, keep_codes)
+def number_examples(files: ExampleFiles, given: GivenLegend, keep_codes: bool) -> Numbering:
+    """Number the covers of the examples, and have the files use the legend's names."""
+    covers = cover_names(files.survey.labels, files.names, files.written)
+    numbering = number_covers(covers, given, keep_codes)
     files.names |= {label: entry.name for label, entry in numbering.entries.items()}
     files.notes += _check_new_covers(numbering, given)
     return numbering

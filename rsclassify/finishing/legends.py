@@ -1,6 +1,5 @@
 """New legends for a map: from a table of names, or by joining the classes that are most alike."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +13,7 @@ from rsclassify.errors import InputError, OptionError
 from rsclassify.model.parts import Parts, run_from_one
 from rsclassify.naming import legend_colors
 from rsclassify.naming.covers import GUESS, cover_key, first_spellings
-from rsclassify.records import LegendEntry, default_name
+from rsclassify.records import LegendEntry, default_name, is_unnamed
 from rsclassify.support.messages import listing
 from rsclassify.tables.class_tables import Naming
 from rsclassify.tables.delimited import shown
@@ -38,11 +37,6 @@ class Regrouping:
         moves = [f"{'+'.join(map(str, old))} to {new}" for new, old in olds.items() if old != [new]]
         changes = {"Renumbered": moves, "Took": self.respelt}
         return tuple(f"{verb} {listing(some, 40)}" for verb, some in changes.items() if some)
-
-
-def is_unnamed(entry: LegendEntry) -> bool:
-    """Whether a class has a default name, even one from before it was renumbered."""
-    return re.sub("[0-9]+$", "0", entry.name) == default_name(0)
 
 
 def regroup_by_name(

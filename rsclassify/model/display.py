@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rsclassify.records import MapClass
+from rsclassify.records import MapClass, is_unnamed
 from rsclassify.support.extras import require
 
 MOST_BAND_COLUMNS = 13
@@ -18,8 +18,8 @@ def table_cells(
 ) -> list[list[str]]:
     """A header, then a row for each class. Of over `most` bands, an even choice is shown."""
     columns = [["class", *(str(c.id) for c in classes)], ["name", *(c.name for c in classes)]]
-    if any(c.hint for c in classes):
-        columns.append(["hint", *(c.hint or "-" for c in classes)])
+    if any(c.hint and is_unnamed(c) for c in classes):  # a guess must not argue with a name
+        columns.append(["hint", *((is_unnamed(c) and c.hint) or "-" for c in classes)])
     columns.append(["pixels", *(f"{c.pixels:,}" for c in classes)])
     columns.append(["percent", *(f"{c.percent:.2f}" for c in classes)])
     if any(c.area_ha is not None for c in classes):

@@ -51,8 +51,15 @@ def to_document(parts: Parts) -> dict[str, Any]:
         "covariances": None if parts.covariances is None else _triangles(parts.covariances),
         **newer,
         "signatures": parts.signatures and _signatures_document(parts.signatures),
-        "fit": parts.fit and json.loads(json.dumps(parts.fit, default=vars)),
+        "fit": parts.fit and _fit_document(parts.fit),
     }
+
+
+def _fit_document(fit: FitRecord) -> dict[str, Any]:
+    document: dict[str, Any] = json.loads(json.dumps(fit, default=vars))
+    if fit.examples is None:
+        document.pop("examples", None)
+    return document
 
 
 def _space_document(space: Space) -> dict[str, Any]:
@@ -202,11 +209,21 @@ def _parts(document: dict[str, Any]) -> Parts:
         covariances,
         None if signatures is None else _signatures(signatures, *centres.shape),
         reject,
-        field(document, "fit", FitRecord | None),
+        _fit(document),
         derived,
         hints,
         _series(document, len(bands)),
     )
+
+
+def _fit(document: dict[str, Any]) -> FitRecord | None:
+    fit: FitRecord | None = field(document, "fit", FitRecord | None)
+    for ground in fit.examples.grounds if fit and fit.examples else ():
+        t, runs = ground.transform, ground.runs
+        require(len(t) == 6 and t[0] * t[4] != t[1] * t[3], "an example's transform is impossible")
+        in_range = all(0 <= number < 2**36 for number in (*runs, ground.row_step - 1))
+        require(runs and len(runs) % 3 == 0 and in_range, '"runs" of examples are impossible')
+    return fit
 
 
 def _series(document: dict[str, Any], bands: int) -> Series | None:

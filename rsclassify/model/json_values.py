@@ -14,9 +14,13 @@ class Damage(ValueError):
 
 def field(document: Any, key: str, kind: Any) -> Any:
     """`document[key]` as `kind`: a plain type, a tuple of them, a dataclass, or any `| None`."""
-    if not isinstance(document, dict) or key not in document:
+    if not _has(document, key):
         raise Damage(f'"{key}" is missing')
     return _typed(document[key], kind, key)
+
+
+def _has(document: Any, key: str) -> bool:
+    return isinstance(document, dict) and key in document
 
 
 def _typed(value: Any, kind: Any, key: str) -> Any:
@@ -26,7 +30,11 @@ def _typed(value: Any, kind: Any, key: str) -> Any:
     if origin is tuple and isinstance(value, list):
         return tuple(_typed(item, arguments[0], key) for item in value)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        return kind(*(field(value, spec.name, spec.type) for spec in dataclasses.fields(kind)))
+        # A field that is None by default may be absent, as it is from older files.
+        specs = [
+            s for s in dataclasses.fields(kind) if s.default is not None or _has(value, s.name)
+        ]
+        return kind(**{spec.name: field(value, spec.name, spec.type) for spec in specs})
     if kind is float and type(value) in (int, float) and abs(value) < 1e300:  # which NaN is not
         return float(value)
     if kind is not float and type(value) is (origin or kind):

@@ -5,7 +5,7 @@ from typing import Any
 
 from rsclassify.errors import OptionError
 from rsclassify.options import values as kinds
-from rsclassify.options.base import Options, flag_of, names, option
+from rsclassify.options.base import Options, flag_of, option
 from rsclassify.options.values import choice, number, or_word, whole
 from rsclassify.options.writing import FileOptions
 from rsclassify.support import limits
@@ -146,6 +146,15 @@ class IsodataOptions(Options):
     )
     max_merges: int = option(2, whole(0), "Most merges in one round. 0 turns merging off.")
 
+    @property
+    def first_set(self) -> str | None:
+        """The flag of the first of these options that is not at its default."""
+        for name, default in vars(IsodataOptions()).items():
+            # 1 was the merge distance of version 0.1, which scripts may spell out.
+            if getattr(self, name) not in (default, 1 if name == "merge_distance" else default):
+                return flag_of(name)
+        return None
+
 
 @dataclass(frozen=True)
 class ApplyOptions(Options):
@@ -171,12 +180,9 @@ class FitOptions(IsodataOptions, StopOptions, SearchOptions, ClassOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.method == "kmeans":
-            defaults = IsodataOptions()
-            if self.merge_distance == 1:  # version 0.1's default, which scripts may spell out
-                object.__setattr__(self, "merge_distance", None)
-            for name in names(IsodataOptions):
-                if getattr(self, name) != getattr(defaults, name):
-                    raise OptionError(f"{flag_of(name)} is for ISODATA; drop it or --method kmeans")
+            if flag := self.first_set:
+                raise OptionError(f"{flag} is for ISODATA; drop it or --method kmeans")
+            object.__setattr__(self, "merge_distance", None)
         if self.classes == "auto" and self.start is not None:
             raise OptionError("-k auto and --start both set the number of classes; give one")
         most = self.max_classes or self.classes

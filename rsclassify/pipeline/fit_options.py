@@ -16,7 +16,8 @@ from rsclassify.features.recipe import Recipe
 from rsclassify.imagery.scene import Scene
 from rsclassify.model import Model
 from rsclassify.model.parts import Parts
-from rsclassify.options.classes import ChoiceOptions, FitOptions
+from rsclassify.options.base import among
+from rsclassify.options.classes import ChoiceOptions, FitOptions, IsodataOptions
 from rsclassify.output.signatures import from_centres, load_model
 from rsclassify.pipeline.job import Demands
 from rsclassify.support import limits
@@ -72,6 +73,11 @@ def _for_naming(given: Mapping[str, Any]) -> dict[str, Any]:
     """Fine clusters need only cover the pixels evenly, so one quick search on a sample will do."""
     if given.get("start") is not None:
         raise OptionError("--start and --examples both give the classes their names; drop one")
+    if "method" not in given and (flag := IsodataOptions(**among(given, IsodataOptions)).first_set):
+        raise OptionError(
+            f"{flag} is for ISODATA's classes, and with --examples the classes are "
+            "the covers that you named; drop it"
+        )
     usual = {"classes": FINE_CLUSTERS, "method": "kmeans", "context": 5, "fit_on": "sample"}
     usual |= {"swap": False, "restarts": 1, "tolerance": 0.05}
     if given.get("distance") == "angle":

@@ -52,8 +52,8 @@ class Run(ExitStack):
         files = ExampleFiles(self, self.scenes, options)
         self._inputs += [*files.paths, options.reference_names]
         if options.legend is not None or options.keep_codes:
-            given, grids = open_legend(options.legend), [scene.grid for scene in self.scenes]
-            self.numbering = number_examples(files, grids, given, options.keep_codes)
+            given = open_legend(options.legend)
+            self.numbering = number_examples(files, given, options.keep_codes)
             self._inputs += given.files_to_keep(output)
         return files
 

@@ -7,6 +7,7 @@ from rsclassify.errors import InputError, NoOverlapError
 from rsclassify.imagery.scene import Scene
 from rsclassify.options.naming import ExampleOptions
 from rsclassify.references.accounts import account_for
+from rsclassify.references.example_survey import survey_examples
 from rsclassify.references.opening import open_reference
 from rsclassify.references.reference import Reference, UnlabelledError
 from rsclassify.references.typos import warn_of_typos
@@ -45,6 +46,7 @@ class ExampleFiles:
         files = [on_scenes[0] for on_scenes in self._by_file]
         #: The label of every feature of every file.
         self.written = [feature.label for file in files for feature in file.features]
+        self.survey = survey_examples(self.by_scene, [scene.grid for scene in scenes], self.label)
         warn_of_typos(files)
 
     def account(self) -> None:

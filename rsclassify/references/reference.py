@@ -77,6 +77,13 @@ class Reference(ABC):
     def samples(self, window: Window) -> Samples:
         """Rows and columns within one of the grid's `blocks`, and a code for the label at each."""
 
+    def labelled_samples(self, window: Window) -> Samples:
+        """The samples of a block, without those whose code stands for no label."""
+        found = self.samples(window)
+        blank = [code for code in np.unique(found.codes).tolist() if self.decode(code) is None]
+        kept = ~np.isin(found.codes, blank)
+        return Samples(*(column[kept] for column in found))
+
     @abstractmethod
     def decode(self, code: int) -> Label | None:
         """The label that a sample's code stands for, or None if it has none."""

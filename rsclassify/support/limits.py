@@ -4,6 +4,8 @@ BANDS = 2048
 CLASSES = 4096
 #: The highest number that a class may have: what a 16-bit map holds.
 CLASS_ID = 65535
+#: Different names among the examples of one map.
+COVERS = 255
 SCENES = 100_000
 SCENE_PIXELS = 2**36
 #: Pixels in one fit. The exact sums in `cluster.statistics` hold this many without overflow.

@@ -8,9 +8,8 @@ from typing import Any
 from rsclassify.errors import InputError, NoOverlapError
 from rsclassify.finishing.assessing.estimation import CoverArea
 from rsclassify.finishing.assessing.tally import Tally
-from rsclassify.finishing.legends import is_unnamed
 from rsclassify.naming.covers import cover_key, first_spellings
-from rsclassify.records import LegendEntry
+from rsclassify.records import LegendEntry, is_unnamed
 from rsclassify.support.messages import count_of, listing, warn
 from rsclassify.tables.class_tables import class_number
 from rsclassify.tables.delimited import shown
@@ -28,6 +27,7 @@ class Assessment:
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()  # the warnings that belong beside the figures
     names_ignored: bool = False  # whether classes that have names took their majority label
+    example_share: float | None = None  # of the samples, if many are the map's own examples
     areas: tuple[CoverArea, ...] = ()  # with `estimate_areas`, in the order of `labels`
     weighted_accuracy: float | None = None  # the share of the ground that is right
     weighted_accuracy_margin: float | None = None  # half its 95% interval
@@ -78,6 +78,7 @@ class Assessment:
             "notes": list(self.notes),
             "cautions": list(self.cautions),
             "names_ignored": self.names_ignored,
+            "example_share": self.example_share,
             **(estimates if self.areas else {}),
         }
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from rsclassify.finishing.assessing.accuracy import Assessment, compare_classes
 from rsclassify.finishing.assessing.areas import estimate_areas
+from rsclassify.finishing.assessing.own_examples import check_own_examples
 from rsclassify.finishing.assessing.table import accuracy_csv
 from rsclassify.finishing.assessing.tally import count_samples
 from rsclassify.finishing.map_job import open_map_job
@@ -48,6 +49,7 @@ def assess(
                 f"({listing((shown(str(v)) for v in values), 6)}); put those in its column id",
             )
         found = compare_classes(job.map.legend, tally, how.match)
+        found = check_own_examples(found, job, truth)
         if how.estimate_areas:
             found = estimate_areas(found, job.map, tally)
         if figures:

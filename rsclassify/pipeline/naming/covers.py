@@ -10,10 +10,12 @@ from rsclassify.errors import FitWarning
 from rsclassify.finishing.cover_numbers import Numbering, number_covers
 from rsclassify.model.parts import Parts
 from rsclassify.naming.examples import Clusters, covers_of, unlike_any
+from rsclassify.naming.held_out import has_enough, held_out_accuracy
 from rsclassify.pipeline.fitting import Clustering
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.naming.example_pixels import ExamplePixels, gather_examples
 from rsclassify.pipeline.naming.spotting import clusters_of, spot_at
+from rsclassify.records import ExampleRecord, HeldOut
 from rsclassify.references.example_files import ExampleFiles
 from rsclassify.support.messages import count_of, listing, percent, warn
 from rsclassify.tables.delimited import shown
@@ -45,9 +47,17 @@ def name_clusters(
         parts.fit,
         options=parts.fit.options | {"examples": True},
         shortfall=None,
+        examples=ExampleRecord(files.survey.grounds, _held_out(clusters, found, files)),
         quality=replace(quality, sample_classes=tuple(classes)),
     )
     return replace(parts.regrouped(ids.tolist(), legend), fit=record)
+
+
+def _held_out(clusters: Clusters, found: ExamplePixels, files: ExampleFiles) -> HeldOut | None:
+    features = list(files.survey.features.values())
+    if not (found.folds and has_enough(features)):
+        return None
+    return HeldOut(round(held_out_accuracy(clusters, found.folds), 6), sum(features))
 
 
 def _check_covers(job: Job, found: ExamplePixels, covers: np.ndarray) -> None:

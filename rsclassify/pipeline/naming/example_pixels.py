@@ -17,17 +17,20 @@ from rsclassify.engine.tiles import Place, Tile
 from rsclassify.errors import InputError, NoOverlapError
 from rsclassify.model.parts import Parts
 from rsclassify.naming.examples import Examples
+from rsclassify.naming.held_out import FOLDS, NEVER_LEFT_OUT
 from rsclassify.output.canvas import BLOCK
 from rsclassify.pipeline.feature_tiles import feature_tile
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.labelling import Labeller
 from rsclassify.references.example_files import ExampleFiles
 from rsclassify.references.labels import Label, cover_names
-from rsclassify.support.messages import count_of
+from rsclassify.references.reference import Reference
 
 #: Features are summed as whole multiples of this, so that the tiling cannot change the sums.
 _GRAIN = 2.0**-16
-_MOST_EXAMPLES, _MOST_COVERS = 3000, 255
+_MOST_EXAMPLES = 3000
+_AT_ONCE = 2**14  # example pixels, whose sums take far more memory than their tile
+_KEYS = NEVER_LEFT_OUT + 1  # a pixel's key is its code times this, plus its fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,27 +39,28 @@ class ExamplePixels:
     names: list[str]  # of the covers
     positions: np.ndarray  # of each example's first pixel
     masked: Counter[str]  # example pixels that the imagery has no value for, by cover
+    folds: list[tuple[Examples, Examples]]  # the examples without each fold, and those in it
 
 
 def gather_examples(job: Job, parts: Parts, files: ExampleFiles) -> ExamplePixels:
-    sums: dict[tuple[Label, int], np.ndarray] = {}
+    sums: dict[tuple[Label, int, int], np.ndarray] = {}
     task = partial(_sum_examples, Labeller(parts))
     for number, references in enumerate(files.by_scene):
-        grid = job.scenes[number].grid
-        marked = partial(_marked, [lru_cache(16)(r.samples) for r in references], grid.shape)
+        readers = [lru_cache(16)(partial(_in_block, r, files.survey.folds[r])) for r in references]
+        marked = partial(_marked, readers, job.scenes[number].grid.shape)
         for _, (found, met) in job.engine.each(task, "Reading the examples", number, marked):
-            for file, features in met.items():
+            for file, *features in met:
                 references[file].mark(*features)
-            for (file, code, cluster), row in found.items():
-                if (value := references[file].decode(code)) is not None:
-                    _add(sums, (value, cluster), row)
+            for (file, key, cluster), row in found.items():
+                if (value := references[file].decode(key // _KEYS)) is not None:
+                    _add(sums, (value, cluster, key % _KEYS), row)
     files.account()
-    label_of = cover_names((value for value, _ in sums), files.names, files.written)
-    by_name: dict[tuple[str, int], np.ndarray] = {}
-    for (value, cluster), row in sums.items():
-        _add(by_name, (label_of[value], cluster), row)
-    masked = Counter({name: int(row[1]) for (name, k), row in by_name.items() if k < 0})
-    found_in = {name for name, cluster in by_name if cluster >= 0}
+    label_of = cover_names((value for value, *_ in sums), files.names, files.written)
+    masked = Counter[str]()
+    for (value, cluster, _), row in sums.items():
+        if cluster < 0:
+            masked[label_of[value]] += int(row[1])
+    found_in = {label_of[value] for value, cluster, _ in sums if cluster >= 0}
     names = [name for name in dict.fromkeys(label_of.values()) if name in found_in]
     if not names:
         error = InputError if any(r.overlaps for r in files.references) else NoOverlapError
@@ -64,16 +68,26 @@ def gather_examples(job: Job, parts: Parts, files: ExampleFiles) -> ExamplePixel
             f"no example of {files.label} lies on a valid pixel of the imagery; check its CRS, "
             "and that it covers the same ground"
         )
-    if len(names) > _MOST_COVERS:
-        raise InputError(
-            f"{files.label} has {count_of(len(names), 'different name')}; name the field that "
-            "holds the covers with --field"
-        )
-    rows = np.array([[names.index(n), k, *row] for (n, k), row in by_name.items() if k >= 0])
-    rows = _largest_examples(rows[np.lexsort([rows[:, 1], rows[:, 0]])])
+    valid = {key: row for key, row in sums.items() if key[1] >= 0}
+    rows = np.array([[names.index(label_of[v]), k, *row] for (v, k, _), row in valid.items()])
+    in_folds = (np.array([fold == n for *_, fold in valid]) for n in range(FOLDS))
+    folds = [
+        (_pool_rows(rows[~f])[0], _pool_rows(rows[f])[0]) for f in in_folds if 0 < f.sum() < len(f)
+    ]
+    examples, positions = _pool_rows(rows)
+    return ExamplePixels(examples, names, positions, masked, folds)
+
+
+def _pool_rows(rows: np.ndarray) -> tuple[Examples, np.ndarray]:
+    """One example for each cover in each cluster, and the position of its first pixel.
+
+    A row is a cover, a cluster, the first position, the count and the sums.
+    """
+    rows = rows[np.lexsort(rows[:, :3].T[::-1])]
+    starts = np.flatnonzero(np.diff(rows[:, :2], axis=0, prepend=-1).any(axis=1))
+    rows = _largest_examples(np.hstack([rows[starts, :3], np.add.reduceat(rows[:, 3:], starts)]))
     covers, clusters, positions, counts = rows[:, :4].T
-    points = rows[:, 4:] * _GRAIN / counts[:, None]
-    return ExamplePixels(Examples(points, covers, clusters, counts), names, positions, masked)
+    return Examples(rows[:, 4:] * _GRAIN / counts[:, None], covers, clusters, counts), positions
 
 
 def _add(sums: dict[Any, np.ndarray], key: Any, row: np.ndarray) -> None:
@@ -89,52 +103,62 @@ def _largest_examples(rows: np.ndarray) -> np.ndarray:
     return rows[np.union1d(np.argsort(-rows[:, 3], kind="stable")[:_MOST_EXAMPLES], best)]
 
 
+def _in_block(reference: Reference, folds: np.ndarray, window: Window) -> tuple[np.ndarray, ...]:
+    """The rows, columns, keys and features of a block's examples, in small types."""
+    rows, cols, codes, features = reference.samples(window)
+    keys = codes * _KEYS + folds[features]
+    if np.abs(keys).max(initial=0) < 2**15:
+        keys = keys.astype(np.int16)
+    return rows.astype(np.int16), cols.astype(np.int16), keys, features.astype(np.int32)
+
+
 def _marked(files: Sequence[Any], shape: tuple[int, int], place: Place) -> list[np.ndarray]:
     return [_in_tile(samples, shape, place) for samples in files]
 
 
 def _in_tile(samples: Callable[[Window], Any], shape: tuple[int, int], place: Place) -> np.ndarray:
-    """Flat indexes into the tile, codes and features. Blocks are the same whatever the tiling."""
+    """Flat indexes into the tile, keys and features. Blocks are the same whatever the tiling."""
     found = []
     for top in range(place.row // BLOCK * BLOCK, place.row + place.height, BLOCK):
         for left in range(place.col // BLOCK * BLOCK, place.col + place.width, BLOCK):
             size = min(BLOCK, shape[1] - left), min(BLOCK, shape[0] - top)
-            rows, cols, codes, features = samples(Window(left, top, *size))
-            rows, cols = rows + top - place.row, cols + left - place.col
+            rows, cols, *rest = samples(Window(left, top, *size))
+            rows, cols = rows + np.array([top - place.row]), cols + np.array([left - place.col])
             inside = (rows >= 0) & (rows < place.height) & (cols >= 0) & (cols < place.width)
-            found.append(np.stack([rows * place.width + cols, codes, features])[:, inside])
+            found.append(np.stack([rows * place.width + cols, *rest])[:, inside])
     return np.hstack(found)
 
 
 def _sum_examples(
     labeller: Labeller, tile: Tile, marked: Sequence[np.ndarray]
-) -> tuple[dict[tuple[int, int, int], np.ndarray], dict[int, tuple[np.ndarray, np.ndarray]]]:
-    """By file, code and cluster. Pixels that are not valid are in cluster -1.
+) -> tuple[dict[tuple[int, int, int], np.ndarray], list[tuple[Any, ...]]]:
+    """By file, key and cluster. Pixels that are not valid are in cluster -1.
 
     Also each file's features that were met, and those that have valid pixels.
     """
     if not any(some.size for some in marked):
-        return {}, {}
-    derived, ranks = (
-        feature_tile(labeller.recipe, tile),
-        tile.spread(np.arange(len(tile)), -1).ravel(),
-    )
-    found, met = {}, {}
-    for file, (cells, codes, features) in enumerate(marked):
-        valid = ranks[cells] >= 0
-        met[file] = np.unique(features), np.unique(features[valid])
-        chosen, clusters = derived.take(ranks[cells[valid]]), np.full(len(cells), -1)
-        clusters[valid] = sweep.assign(chosen, labeller.space, labeller.rule).labels
-        rows = np.zeros((len(cells), 2 + labeller.space.features), np.int64)
-        rows[:, 0], rows[:, 1] = _positions(tile.place, cells), 1
-        rows[valid, 2:] = np.rint(sweep.features(chosen, labeller.space).T / _GRAIN)
-        order = np.lexsort([rows[:, 0], clusters, codes])
-        keys = np.stack([codes, clusters])[:, order]
-        starts = np.flatnonzero(np.diff(keys, prepend=keys[:, :1] - 1).any(axis=0))
-        totals = np.add.reduceat(rows[order], starts) if len(starts) else rows
-        totals[:, 0] = rows[order[starts], 0]
-        for (code, cluster), total in zip(keys[:, starts].T.tolist(), totals, strict=True):
-            found[file, code, cluster] = total
+        return {}, []
+    derived = feature_tile(labeller.recipe, tile)
+    ranks = tile.spread(np.arange(len(tile)), -1).ravel()
+    found: dict[tuple[int, int, int], np.ndarray] = {}
+    met = []
+    for file, pixels in enumerate(marked):
+        for start in range(0, pixels.shape[1], _AT_ONCE):
+            cells, keys, features = pixels[:, start : start + _AT_ONCE]
+            valid = ranks[cells] >= 0
+            met.append((file, np.unique(features), np.unique(features[valid])))
+            chosen, clusters = derived.take(ranks[cells[valid]]), np.full(len(cells), -1)
+            clusters[valid] = sweep.assign(chosen, labeller.space, labeller.rule).labels
+            rows = np.zeros((len(cells), 2 + labeller.space.features), np.int64)
+            rows[:, 0], rows[:, 1] = _positions(tile.place, cells), 1
+            rows[valid, 2:] = np.rint(sweep.features(chosen, labeller.space).T / _GRAIN)
+            order = np.lexsort([rows[:, 0], clusters, keys])
+            pairs = np.stack([keys, clusters])[:, order]
+            starts = np.flatnonzero(np.diff(pairs, prepend=pairs[:, :1] - 1).any(axis=0))
+            totals = np.add.reduceat(rows[order], starts)
+            totals[:, 0] = rows[order[starts], 0]
+            for pair, total in zip(pairs[:, starts].T.tolist(), totals, strict=True):
+                _add(found, (file, *pair), total)
     return found, met
 
 
