@@ -38,19 +38,25 @@ class Clusters:
         return _WIDTH * self.typical_distance
 
     def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return np.exp(-distances(first, second) / self.width)
+        found = distances(first, second)
+        found /= -self.width
+        return np.exp(found, out=found)
 
 
 def distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    squares = (first**2).sum(axis=1)[:, None] + (second**2).sum(axis=1) - 2 * first @ second.T
-    return np.sqrt(np.maximum(squares, 0))
+    """Worked out in place, since there may be millions."""
+    squares = first @ (-2 * second.T)
+    squares += (first**2).sum(axis=1)[:, None]
+    squares += (second**2).sum(axis=1)
+    return np.sqrt(squares.clip(0, out=squares), out=squares)
 
 
 def cover_scores(clusters: Clusters, examples: Examples) -> np.ndarray:
     """(clusters, covers): roughly the chance that a cluster is of each cover."""
     wanted = np.equal.outer(examples.covers, np.arange(examples.covers.max() + 1)).astype(float)
     usual = wanted.mean(axis=0)
-    among = clusters.likeness(examples.points, examples.points) + np.diag(RIDGE / examples.counts)
+    among = clusters.likeness(examples.points, examples.points)
+    among[np.diag_indices_from(among)] += RIDGE / examples.counts
     weights = np.linalg.solve(among, wanted - usual)
     return clusters.likeness(clusters.centres, examples.points) @ weights + usual
 

@@ -96,7 +96,8 @@ def test_answered_spots_give_a_named_map_and_a_model_for_the_next_scene(run, tmp
     assert np.mean(names_of(result) == TRUTH) > 0.98
     again = rsclassify.apply(SCENE, model=tmp_path / "map.model.json")
     assert np.array_equal(again.labels, read_map(output))
-    assert rsclassify.assess(output, points).overall_accuracy == 1
+    with pytest.warns(InputWarning, match="lie on the examples that made this map"):
+        assert rsclassify.assess(output, points).overall_accuracy == 1
 
 
 @pytest.mark.parametrize("suffix", [".gpkg", ".geojson", ".csv"])
