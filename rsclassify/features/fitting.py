@@ -15,6 +15,7 @@ MOST_PLANES = 20
 # roughness, and of the other features' spread.
 _RIDGE, _REACH, _FLOOR, _TEXTURE = 0.03, 8.0, 0.3, 0.3
 _TINY = 1e-6
+_MOST_PAIRS = 50_000
 
 
 def patch_count(bands: int) -> int:
@@ -29,9 +30,11 @@ def fitted_context(
     knees = np.maximum(middles - darks, 0.1 * sample.std(axis=1))
     knees = np.where(knees > 0, knees, 1)
     sample = np.arcsinh((sample.T - darks) / knees).T
-    squeezed = np.arcsinh((np.where(valid, patches, 0).T - darks) / knees).T
+    squeezed = np.empty(patches.shape, np.float32)  # made band by band, to spare the memory
+    for band, (dark, knee) in enumerate(zip(darks, knees, strict=True)):
+        squeezed[band] = np.arcsinh((np.where(valid, patches[band], 0) - dark) / knee)
     matrix = _whitening(sample, _differences(squeezed, valid))
-    even = np.tensordot(matrix, squeezed, 1)
+    even = np.tensordot(matrix.astype(np.float32), squeezed, 1)
     floor = _FLOOR * _roughness(even[:3], valid) + _TINY
     reach = _reach(_differences(even, valid))
     # A reach of next to nothing turns the second filter off.
@@ -50,9 +53,13 @@ def context_space(features: np.ndarray) -> Space:
 
 def _differences(patches: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """The differences between valid neighbours, (bands, pairs)."""
-    down = np.diff(patches, axis=2)[:, valid[:, 1:] & valid[:, :-1]]
-    across = np.diff(patches, axis=3)[:, valid[:, :, 1:] & valid[:, :, :-1]]
-    return np.hstack([down, across]).astype(np.float64)
+    down, across = valid[:, 1:] & valid[:, :-1], valid[:, :, 1:] & valid[:, :, :-1]
+    step = (np.count_nonzero(down) + np.count_nonzero(across)) // _MOST_PAIRS + 1
+    pairs = [
+        np.append(np.diff(band, axis=1)[down], np.diff(band)[across])[::step].copy()
+        for band in patches
+    ]
+    return np.array(pairs, np.float64)
 
 
 def _whitening(sample: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -61,7 +68,6 @@ def _whitening(sample: np.ndarray, steps: np.ndarray) -> np.ndarray:
     matrix = np.diag(1 / np.where(deviations > 1e-9, deviations, np.inf))
     total = matrix @ np.atleast_2d(np.cov(sample, bias=True)) @ matrix
     matrix = principal_axes(total)[1][:MOST_PLANES] @ matrix
-    steps = steps[:, :: steps.shape[1] // 50_000 + 1]
     blockiness = matrix * _hidden_variances(steps) @ matrix.T
     steps = matrix @ steps
     # Where an image was resampled to finer pixels, many neighbours are copies, and tell nothing.

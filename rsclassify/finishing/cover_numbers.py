@@ -1,9 +1,9 @@
 """The numbers that covers get in a map: 1 to K, those of `--legend`, or their own codes."""
 
-import difflib
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from rsclassify.naming.covers import GUESS, cover_key
 from rsclassify.records import LegendEntry, default_name
 from rsclassify.references.example_files import ExampleFiles
 from rsclassify.references.labels import Label, cover_names
+from rsclassify.references.typos import find_typos
 from rsclassify.support import limits
 from rsclassify.support.messages import listing, warn
 from rsclassify.tables.class_tables import Naming, read_namings
@@ -194,7 +195,7 @@ def _check_new_covers(numbering: Numbering, given: GivenLegend) -> list[str]:
         return []
     names = [naming.name for naming in given.classes.values() if naming.name]
     for entry in new:
-        if meant := _near_miss(entry.name, names):
+        if meant := find_typos(Counter([entry.name]), names).get(entry.name):
             message = (
                 f"{shown(entry.name)} is not in {given.name}, and becomes class {entry.id}; "
                 f"did you mean {shown(meant)}?"
@@ -204,10 +205,3 @@ def _check_new_covers(numbering: Numbering, given: GivenLegend) -> list[str]:
         message = f"none of the examples' covers is in {given.name}; check it, and --field"
         warn("legend_unused", message, names=[entry.name for entry in new])
     return [f"Not in {given.name}: {listing((f'{shown(e.name)} is {e.id}' for e in new), 12)}"]
-
-
-def _near_miss(name: str, names: Iterable[str]) -> str | None:
-    """Codes such as 3111 and 3112 are alike by design."""
-    spellings = {cover_key(other): other for other in names if not other.isdecimal()}
-    close = difflib.get_close_matches(cover_key(name), spellings, 1, 0.8)
-    return spellings[close[0]] if close else None
