@@ -1,6 +1,7 @@
 """Names of covers that look like slips of the keyboard for other names."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import combinations
@@ -50,14 +51,15 @@ def find_typos(counts: Counter[str], trusted: Iterable[str] = ()) -> dict[str, s
 
 
 def _is_slip(right: str, wrong: str, suspect: bool) -> bool:
-    """Whether two names differ by a space, or by one slip in one word.
+    """Whether two names differ only in spaces and signs, or by one slip in one word.
 
     Short words count only if there is another reason to `suspect` the name.
     """
     if re.findall(r"\d+", right) != re.findall(r"\d+", wrong):
         return False
-    if right.replace(" ", "") == wrong.replace(" ", ""):
-        return not re.search(r"\d", right)
+    letters = {re.sub(r"\W", "", unicodedata.normalize("NFKC", name)) for name in (right, wrong)}
+    if len(letters) == 1:
+        return len(letters.pop()) >= _SHORTEST and not re.search(r"\d", right)
     words, others = right.split(), wrong.split()
     differing = [(a, b) for a, b in zip(words, others, strict=False) if a != b]
     if len(words) != len(others) or len(differing) != 1:

@@ -155,7 +155,10 @@ def test_the_commonest_spelling_names_and_places_a_cover():
     assert list(cover_names(written, {}, written).values()) == ["forest", "pasture", "pasture"]
 
 
-@pytest.mark.parametrize("typo", ["forset", "forrest", "fores", "orest", "forêst", "for est"])
+@pytest.mark.parametrize(
+    "typo",
+    ["forset", "forrest", "fores", "orest", "forêst", "for est", "**forest**", "\uff46\uff4frest"],
+)
 def test_a_typo_is_found(typo):
     assert find_typos(Counter({"forest": 3, "Forest": 1, "water": 4, typo: 4})) == {typo: "forest"}
 
