@@ -22,6 +22,7 @@ from rsclassify.geometry.grid import Grid
 from rsclassify.options.writing import FormatOptions
 from rsclassify.output.canvas import BLOCK, Canvas, blocks, visit_blocks
 from rsclassify.support.process import IS_OURS, ignoring
+from rsclassify.support.staging import check_room
 
 _GDAL_ERRORS = (RasterioError, CPLE_BaseError, OSError, SystemError)
 _PLAIN = {"TILED": "YES", "BLOCKXSIZE": str(BLOCK), "BLOCKYSIZE": str(BLOCK), "BIGTIFF": "IF_SAFER"}
@@ -60,6 +61,7 @@ def write(path: Path, raster: Raster, options: FormatOptions, threads: int, step
                 _run_interruptibly(
                     rasterio.shutil.copy, draft, path, COPY_SRC_OVERVIEWS="YES", **creation
                 )
+                check_room(path)  # before the draft frees some
                 rasterio.shutil.delete(draft)
             else:
                 _write_blocks(path, raster, creation, step)
@@ -143,6 +145,9 @@ def _write_blocks(path: Path, raster: Raster, creation: Mapping[str, str], step:
 
 def _check_complete(path: Path) -> None:
     """GDAL only logs a failure to write while closing a file, so look for every block."""
+    for file in (path, Path(f"{path}.aux.xml")):  # GDAL puts an unusual CRS in the second
+        if file.exists():
+            check_room(file)
     size = path.stat().st_size
     with rasterio.open(path) as src:
         levels = len(src.overviews(1))

@@ -38,12 +38,13 @@ class PolygonFile:
         self._grid, self._legend = grid, {entry.id: entry for entry in legend}
         self._transform = grid.transform or Affine.identity()
         self._crs = grid.crs if grid.transform else None
-        stale = []
+        parts, stale = [], []
         if self._driver == "ESRI Shapefile":
             name = path.with_suffix(".shp") if path.suffix != ".shp" else name  # as GDAL spells it
+            parts = [".shx", ".dbf", ".cpg", ".prj"] if self._crs else [".shx", ".dbf", ".cpg"]
             stale = [path.with_suffix(end) for end in (".prj", ".qix", ".sbn", ".sbx")]
-        self.path = outputs.claim(name, stale=stale if path.exists() else ())
-        for end in (".shx", ".dbf") if stale else ():
+        self.path = outputs.claim(name, stale=stale)
+        for end in parts:
             outputs.claim(path.with_suffix(end))
         # QGIS looks for NAME.qml beside a raster and a vector file alike, and the raster was first.
         style = path.with_suffix(".qml")

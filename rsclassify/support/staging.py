@@ -53,6 +53,7 @@ class Outputs:
     def claim(self, name: PathLike, *, stale: Iterable[Path] = ()) -> Path:
         """Check that a file can be written. The `stale` files go when it arrives."""
         path = Path(name).expanduser()
+        stale = [file for file in stale if not self.is_input(file)]
         if "://" in os.fspath(name) or os.fspath(name).startswith("/vsi"):
             raise OutputError(f"{name} is not a local file; write to a local folder and copy it")
         if shell.WINDOWS and _NOT_ON_WINDOWS.search(path.name):
@@ -63,12 +64,14 @@ class Outputs:
             check_encoding(str(path.absolute()), OutputError)
         with explaining(path):
             self._check(path)
+            for file in stale:
+                self._check_replaceable(file)
             if not any(other.parent == path.parent for other in self._claimed):
                 staging_folder.remove_abandoned(path.parent)
                 staging_folder.check_writable(path.parent)
             _check_free(path)
         self._claimed.append(path)
-        self._stale += [file for file in stale if not self.is_input(file)]
+        self._stale += stale
         return path
 
     def _check(self, path: Path) -> None:
@@ -77,14 +80,17 @@ class Outputs:
         if path.exists() and not path.is_file():
             kind = "a folder" if path.is_dir() else "not an ordinary file"
             raise OutputError(f"{path} is {kind}; give the name of a file to write")
-        if path.exists() and not self._overwrite:
-            raise OutputError(f"{path} already exists; choose another name, or add --overwrite")
+        self._check_replaceable(path)
         if not path.parent.is_dir():
             raise OutputError(f"there is no folder {path.parent}; create it, or choose another")
         spelt = str.lower if shell.WINDOWS else str
         namesakes = (other for other in self._claimed if spelt(other.name) == spelt(path.name))
         if any(other.parent.samefile(path.parent) for other in namesakes):
             raise OutputError(f"two outputs would both be {path}; give them different names")
+
+    def _check_replaceable(self, path: Path) -> None:
+        if path.exists() and not self._overwrite:
+            raise OutputError(f"{path} already exists; choose another name, or add --overwrite")
 
     def staged(self, path: Path) -> Path:
         """Where to write `path` for now. Sidecars written beside it move with it."""
@@ -116,9 +122,9 @@ class Outputs:
         for path, staged in moves.items():
             with explaining(path), staged.open("rb+") as file:
                 os.fsync(file.fileno())  # some file systems report a full disk only now
-            if self.is_input(path) or path in self._claimed:  # it may have appeared meanwhile
-                self._claimed = [other for other in self._claimed if other != path]
-                self._check(path)
+            # It may have appeared meanwhile, or be a sidecar that nobody claimed.
+            self._claimed = [other for other in self._claimed if other != path]
+            self._check(path)
         for path in (*moves, *self._stale):
             with explaining(path):
                 _check_free(path)
@@ -154,6 +160,17 @@ def explaining(path: PathLike) -> Iterator[None]:
             f"cannot write {path}: {cause}; check the folder's permissions and free space, "
             "or choose another"
         ) from error
+
+
+def check_room(file: Path) -> None:
+    """Raise the system's own error if a file cannot grow, and so may have been cut short.
+
+    Python reports every write that fails. GDAL does not, so call this as soon as it has written.
+    """
+    with file.open("ab", buffering=0) as opened:
+        size = opened.tell()
+        opened.write(b"\0")
+        opened.truncate(size)
 
 
 def _is_in_use(error: OSError) -> bool:
