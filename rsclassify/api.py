@@ -53,7 +53,7 @@ def classify(
         scenes = run.open_imagery(inputs, reading, start)
         fit_options.check_fittable(scenes[0], how)
         examples = run.open_examples(labels, output)
-        styling.check_nameable(scenes[0], writing)
+        styling.check_nameable(scenes[0], reading, writing)
 
         outputs = run.open_outputs(writing.overwrite, how.start)
         recorded = [labels, given, reading, writing]
@@ -142,7 +142,7 @@ def apply(
     unchanged_file = None if changed or isinstance(model, Model) else model
     with Run(running, progress) as run:
         scenes = run.open_imagery(inputs, reading, parts)
-        styling.check_nameable(scenes[0], writing, parts)
+        styling.check_nameable(scenes[0], reading, writing, parts)
 
         outputs = run.open_outputs(writing.overwrite, model)
         recorded = [using, reading, writing]

@@ -60,7 +60,7 @@ class Accessor:
         *_, reading, _, styling = _split_options(options, FitOptions, ExampleOptions)
         if styling.auto_name:
             with ignoring(InputWarning):  # the fit gives them
-                check_nameable(open_arrays([self._source], reading)[0], styling)
+                check_nameable(open_arrays([self._source], reading)[0], reading, styling)
         fitting = {name: v for name, v in options.items() if name not in names(MapOptions)}
         mapping = {
             name: v for name, v in options.items() if name not in names(FitOptions, ExampleOptions)

@@ -11,18 +11,34 @@ from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts
 from rsclassify.naming import legend_colors, palette
 from rsclassify.naming.hints import can_hint, guess_covers
+from rsclassify.options.reading import InputOptions
 from rsclassify.options.writing import MapOptions
 from rsclassify.pipeline.job import Job
+from rsclassify.support.messages import listing
 
 _GUESSED = "Names that end in (guess) come from the spectra alone: check them against the imagery"
 
 
-def check_nameable(scene: Scene, options: MapOptions, parts: Parts | None = None) -> None:
-    if options.auto_name and not ((parts and parts.hints) or can_hint(_roles(scene, parts))):
-        raise OptionError(
-            "--auto-name needs to know which bands are red and near infrared; "
-            "say so with --roles, as in --roles red=3,nir=4"
+def check_nameable(
+    scene: Scene, reading: InputOptions, options: MapOptions, parts: Parts | None = None
+) -> None:
+    """Refuse --auto-name unless red and near infrared are among the bands that are classified."""
+    roles = _roles(scene, parts)
+    if not options.auto_name or (parts and parts.hints) or can_hint(roles):
+        return
+    lacking = [role for role in ("red", "nir") if role not in roles]
+    example = ",".join(f"{role}=BAND" for role in lacking)
+    remedy = f"add {example} to --roles" if reading.roles else f"give --roles {example}"
+    if reading.bands or (parts and (reading.roles or any(roles))):
+        where = "the bands of a new fit" if parts else "--bands"
+        remedy = f"add {','.join(lacking)} to {where}" + (
+            "" if reading.roles else f" ({remedy} if need be)"
         )
+    raise OptionError(
+        "--auto-name needs red and near infrared among the bands that are classified, and none of "
+        f"{listing((band.name for band in scene.bands), 6)} is known to be "
+        f"{' or '.join(lacking)}; {remedy}, or leave out --auto-name"
+    )
 
 
 def style_new_model(

@@ -117,3 +117,12 @@ def test_the_last_known_word_of_a_name_gives_its_colour():
     assert usual("Forest road") == usual("roads") != usual("forest")
     assert usual("built-up") == usual("URBAN 2") is not None
     assert usual("non-forest") is usual("Class 3") is usual("") is None
+
+
+@pytest.mark.parametrize("bands", ["ndvi", "green,nir"])
+def test_auto_name_blames_the_choice_of_bands_when_the_roles_are_given(run, bands):
+    write_raster("in.tif", PIXELS)
+    command = ["classify", "in.tif", "-o", "map.tif", "--auto-name", "--roles", ",".join(ROLES)]
+    refusal = run(*command, "-b", bands, code=2).stderr
+    assert "--roles" not in refusal
+    run(*command, "-b", f"{bands},{refusal.split('add ')[1].split(' to --bands')[0]}")

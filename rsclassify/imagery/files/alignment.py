@@ -70,7 +70,7 @@ def check_size(grid: Grid, label: str, other_remedy: str = "") -> None:
     if grid.width * grid.height > limits.SCENE_PIXELS:
         raise InputError(
             f"{label} would have {grid.width:,} x {grid.height:,} pixels and the limit is "
-            f"{limits.SCENE_PIXELS:,}; use --aoi or a coarser --resolution{other_remedy}"
+            f"{limits.SCENE_PIXELS:,}; use a small --aoi or a coarser --resolution{other_remedy}"
         )
 
 

@@ -139,9 +139,10 @@ class ScenePlan(BandChoice):
             )
             warn("repeated_input", message, input=self.label)
         if len(channels) > limits.BANDS:
+            apart = ", or add --scenes if the inputs are separate scenes"
             raise InputError(
                 f"{self.label} has {len(channels):,} bands and the limit is {limits.BANDS:,}; "
-                "choose fewer with --bands, or add --scenes if the inputs are separate scenes"
+                f"choose fewer with --bands{'' if self.options.scenes else apart}"
             )
         for channel in channels:
             if channel.dtype.kind == "c":

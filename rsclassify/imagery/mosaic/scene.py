@@ -112,7 +112,7 @@ class MosaicScene:
             )
         return (
             f"little of {self.name} can be classified: most pixels are nodata, cloud or masked in "
-            "every piece; check --mask, --exclude and --nodata, or add --keep-clouds"
+            "every piece; check --mask, --exclude and --nodata, and see what inspect says is masked"
         )
 
     def close(self) -> None:
