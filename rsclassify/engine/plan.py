@@ -17,6 +17,8 @@ _TILE_BYTES, _TILE_PIXELS = 8 * MIB, 2**18
 _LARGEST_TILE, _HELD_BLOCKS = 32 * MIB, 128 * MIB
 # Labels, scores and masks for each pixel of a tile, and copies of its values, while in work.
 _EXTRA_PER_PIXEL, _COPIES = 24, 3
+# A thread that searches for classes draws two samples of its own, of about so many pixels.
+_SEARCHED = 12_000
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Plan:
     least_memory: int  # what the job takes with no tile cache
     halo: int = 0
     held_blocks: int = 0  # bytes, for the decoded blocks of files that are resampled
+    series_blocks: int = 0  # bytes, for a few decoded blocks of every date
+    idle_files: int = 0  # bytes, for the buffers of files that stay open between reads
 
 
 def cores() -> int:
@@ -69,12 +73,17 @@ def make_plan(
     per_tile: int = 0,
     features: int = 0,
     halo: int = 0,
+    taken: int = 0,
 ) -> Plan:
-    """Share out memory. A tile's statistics take `per_tile` bytes, and `features` are derived."""
+    """Share out memory, of which `taken` bytes are in use already besides the program.
+
+    A tile's statistics take `per_tile` bytes, and `features` are derived.
+    """
     widest = max(map(pixel_bytes, scenes))
     sampled = min(sample_size, sum(s.grid.width * s.grid.height for s in scenes))
     fixed = (
         _PROGRAM
+        + taken
         + _GDAL_CACHE
         + sampled * (2 * widest + 4 * (3 * features or len(scenes[0].bands)) + 24)
     )
@@ -83,13 +92,19 @@ def make_plan(
     # A reader holds a decoded block and its compressed form, and GDAL caches the block again.
     blocks = max(map(_block_bytes, scenes), key=sum)
     threads = options.threads or cores()
-    # Blocks of many dates that do not all fit are decoded again for each tile in them.
-    block = max(min(sum(blocks), spare // (8 * threads)), *blocks)
+    # Unless GDAL can cache the blocks of all the dates, each is gone before it is wanted again.
+    block = sum(blocks) if sum(blocks) <= spare // (8 * threads) else max(blocks)
+    idle, series = spare // 8, 0
+    if len(blocks) > 1:
+        # Blocks that the series cannot hold either are decoded again for each tile in them.
+        series = max(getattr(scene, "series_bytes", 0) for scene in scenes)
+        series = series if series <= spare // 2 else 0
+        shared = series + min(idle, 2 * threads * sum(blocks))
+        fixed, spare = fixed + shared, spare - shared
     tile_pixels = (options.tile_size or 0) ** 2 or min(_TILE_BYTES // widest, _TILE_PIXELS)
     per_pixel = _COPIES * widest + _EXTRA_PER_PIXEL + (widest + 8 * features if features else 0)
     per_pixel += max(map(reading_bytes, scenes))
-    shared = 2 * block if len(blocks) > 1 else 0  # a series also holds a few blocks of each date
-    per_thread = 3 * block + shared + 4 * per_tile
+    per_thread = 3 * block + 4 * per_tile
     if not options.tile_size:
         room = (spare // threads - per_thread) // per_pixel
         tile_pixels = max(min(tile_pixels, room), tile_pixels // (4 * len(blocks)), 1)
@@ -98,6 +113,7 @@ def make_plan(
         if len(blocks) == 1 and tile_pixels < whole <= room // 2:
             tile_pixels = whole
     per_thread += tile_pixels * per_pixel
+    per_thread = max(per_thread, 2 * min(sampled, _SEARCHED) * 4 * len(scenes[0].bands))
     threads = max(min(threads, spare // per_thread), 1)
 
     gdal_cache = _GDAL_CACHE + threads * block * 5 // 4
@@ -105,7 +121,10 @@ def make_plan(
     # The allocator wastes some, and writing the map needs a little.
     tile_cache = max(int((options.memory - least) * 0.95) - 16 * MIB, 0)
     held = min(tile_cache, _HELD_BLOCKS if any(map(_holds_blocks, scenes)) else 0)
-    return Plan(threads, tile_pixels, gdal_cache, tile_cache - held, least, halo, held)
+    idle += 2 * threads * block
+    return Plan(
+        threads, tile_pixels, gdal_cache, tile_cache - held, least, halo, held, series, idle
+    )
 
 
 def tile_shape(scene: Scene, pixels: int) -> tuple[int, int]:

@@ -1,9 +1,12 @@
 """The default engine: a thread pool over cached tiles."""
 
+import ctypes
+import sys
 from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial, reduce
 from itertools import product
@@ -13,7 +16,15 @@ from typing import Any
 from rsclassify.engine.cache import TileCache
 from rsclassify.engine.tiles import Image, Place, Tile, blank_image, overlap_of, read_tile
 from rsclassify.imagery.scene import Scene, packing_of
+from rsclassify.support.process import IS_OURS
 from rsclassify.support.progress import Progress
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what a thread has freed for that thread, where the next step cannot use it."""
+    if sys.platform == "linux" and IS_OURS.is_set():
+        with suppress(AttributeError):  # other C libraries lack it
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 class Threads:
@@ -74,6 +85,7 @@ class ThreadEngine:
         self, work: Callable[[Place], Any], places: Sequence[Place], stage: str
     ) -> Iterator[tuple[Place, Any]]:
         self._progress(stage, 0, len(places))
+        return_freed_memory()
         for done, result in enumerate(self.spread(work, places)):
             self._progress(stage, done + 1, len(places))
             yield places[done], result

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from rasterio.windows import Window
 
+from rsclassify.imagery.allowance import Allowance
 from rsclassify.imagery.scene import Scene
 from rsclassify.imagery.validity import MaskedValues
 from rsclassify.support.process import Lock, after_fork
@@ -223,25 +224,30 @@ class ResampledBlocks(BlockReader):
         _RESAMPLED.drop(lambda owner, _: owner is self)
 
 
+SERIES_MEMORY = Allowance(192 * 2**20)
+
+
 class SeriesBlocks:
     """Keeps a block of all the dates until its tiles are read. Many dates make tiles small."""
 
-    #: Larger blocks are left to GDAL's cache, whose size follows --memory.
-    _MOST_BYTES, _MOST_HELD = 64 * 2**20, 3
+    _MOST_HELD = 3
 
     def __init__(self, sources: Sequence[Scene]) -> None:
         self._sources, shapes = sources, (sources[0].grid.shape, sources[0].block_shape)
         self._readers = [
             BlockReader(s.read, *shapes, len(s.bands) * s.dtype.itemsize + 1) for s in sources
         ]
-        self._size = sum(reader.block_bytes for reader in self._readers)
-        self._cache = BlockCache(self._MOST_HELD * self._size)
+        blocks = math.prod(math.ceil(side / block) for side, block in zip(*shapes, strict=True))
+        held = min(blocks, self._MOST_HELD)
+        #: The most bytes that it holds. If they are not granted, it holds none.
+        self.nbytes = held * sum(reader.block_bytes for reader in self._readers)
+        self._cache = BlockCache(self.nbytes)
 
     def read(self, window: Window) -> list[MaskedValues]:
         """Each date's pixels."""
         corner, *others = self._readers[0].corners(window)
         whole = self._readers[0].window(corner, corner)
-        if others or window == whole or self._size > self._MOST_BYTES:
+        if others or window == whole or self.nbytes > SERIES_MEMORY.nbytes:
             return [source.read(window) for source in self._sources]
         with _LOCK.held():
             claims = {r: self._cache.claim(r, [corner], r.block_bytes) for r in self._readers}

@@ -16,12 +16,14 @@ from rsclassify.cluster.statistics import total_columns
 from rsclassify.engine.cache import TileCache, scratch_folder
 from rsclassify.engine.plan import MIB, Plan, make_plan, places
 from rsclassify.engine.survey import Survey, Surveyor
-from rsclassify.engine.threads import ThreadEngine, Threads
+from rsclassify.engine.threads import ThreadEngine, Threads, return_freed_memory
 from rsclassify.engine.tiles import Engine
 from rsclassify.errors import RsclassifyWarning
 from rsclassify.features.fitting import MOST_PLANES
-from rsclassify.imagery.block_cache import reserve_block_memory
+from rsclassify.imagery.block_cache import SERIES_MEMORY, reserve_block_memory
 from rsclassify.imagery.cubes.arrays import ArrayScene
+from rsclassify.imagery.files.aoi import polygon_bytes
+from rsclassify.imagery.files.handles import IDLE_MEMORY, POOL
 from rsclassify.imagery.scene import Scene
 from rsclassify.options.reading import RunOptions
 from rsclassify.pipeline.checks.values import check_survey
@@ -81,8 +83,10 @@ def plan_for(scenes: Sequence[Scene], options: RunOptions, demands: Demands) -> 
     features = min(bands, MOST_PLANES) + 1 if demands.halo else 0
     if demands.log:
         features = max(features, 2 * bands)
+    # Reading polygons leaves about half as much again in gaps that cannot be given back.
+    taken = polygon_bytes() * 3 // 2 + (_VECTOR_MEMORY if "pyogrio" in sys.modules else 0)
     return make_plan(
-        scenes, options, demands.sample_size, classes * one_class, features, demands.halo
+        scenes, options, demands.sample_size, classes * one_class, features, demands.halo, taken
     )
 
 
@@ -95,8 +99,6 @@ def open_job(
 ) -> Iterator[Job]:
     """Start an engine, and survey the scenes unless the job's one pass will do that."""
     plan, scratch = plan_for(scenes, options, demands), scratch_folder(options.scratch)
-    if "pyogrio" in sys.modules:
-        plan = replace(plan, tile_cache=max(plan.tile_cache - _VECTOR_MEMORY, 0))
     if demands.report:
         plan = replace(plan, tile_cache=max(plan.tile_cache - _REPORT_MEMORY, 0))
     if demands.passes:
@@ -110,6 +112,9 @@ def open_job(
     with ExitStack() as stack:
         stack.enter_context(gdal_cache(plan.gdal_cache))
         stack.enter_context(reserve_block_memory(plan.held_blocks))
+        stack.enter_context(SERIES_MEMORY.grant(plan.series_blocks))
+        stack.enter_context(IDLE_MEMORY.grant(plan.idle_files))
+        POOL.close_surplus()
         one_pass = demands.passes == 1
         tile_scratch = None if one_pass and not demands.report else scratch
         engine = _start_engine(stack, scenes, options, plan, tile_scratch, monitor)
@@ -123,6 +128,7 @@ def open_job(
 
 def _checked_survey(scenes: Sequence[Scene], surveyor: Surveyor) -> Survey:
     check_survey(scenes, found := surveyor.survey())
+    return_freed_memory()
     return found
 
 

@@ -135,6 +135,7 @@ class SeriesScene(DerivedScene):
         # Dates are read alike, so the notes on the first stand for all.
         self.notes = (*sources[0].notes, *step.notes)
         self._blocks, self._treatment = SeriesBlocks(sources), step
+        self.series_bytes = self._blocks.nbytes
 
     def read(self, window: Window) -> MaskedValues:
         return self._step(*self._blocks.read(window))

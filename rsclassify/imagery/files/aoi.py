@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from weakref import WeakSet
 
 import numpy as np
 import shapely
@@ -22,6 +23,12 @@ from rsclassify.support.addresses import label_of
 from rsclassify.support.staging import PathLike
 
 _EDGES_AT_ONCE = 2**16
+_MASKS: "WeakSet[PolygonMask]" = WeakSet()
+
+
+def polygon_bytes() -> int:
+    """The memory that the polygons of all open scenes take."""
+    return sum(mask.nbytes for mask in _MASKS.copy())
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +82,17 @@ class AreaOfInterest:
             raise InputError(f"--aoi takes polygons; give the raster {self._file} to --mask")
         self._bounds = None if self._file else np.array(aoi, float)
         self._by_crs: dict[CRS | None, tuple[_Outlines, shapely.STRtree]] = {}
+        self._by_grid: dict[Grid, tuple[Window, PolygonMask] | None] = {}
         self.label = label_of(self._file) if self._file else "the bounds"
         self.paths: list[Path] = vector_files(self._file) if self._file else []
 
     def on(self, grid: Grid) -> "tuple[Window, PolygonMask] | None":
         """The window of the grid that it needs, and its mask; None if it misses."""
+        if grid not in self._by_grid:  # dates and scenes on one grid share their polygons
+            self._by_grid[grid] = self._lay_on(grid)
+        return self._by_grid[grid]
+
+    def _lay_on(self, grid: Grid) -> "tuple[Window, PolygonMask] | None":
         if self._file and grid.transform is None:
             raise InputError(
                 f"the imagery has no georeferencing to place {self.label} by; "
@@ -118,6 +131,8 @@ class PolygonMask:
 
     def __init__(self, outlines: _Outlines) -> None:
         self._outlines, self._boxes = outlines, outlines.boxes().T.copy()
+        self.nbytes = outlines.points.nbytes + outlines.joined.nbytes + self._boxes.nbytes
+        _MASKS.add(self)
 
     def excluded(self, window: Window) -> Iterator[tuple[str, np.ndarray]]:
         left, top, width, height = window.flatten()

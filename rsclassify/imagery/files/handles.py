@@ -16,6 +16,7 @@ import rasterio
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
+from rsclassify.imagery.allowance import Allowance
 from rsclassify.support.process import after_fork, ignoring
 
 T = TypeVar("T")
@@ -36,8 +37,8 @@ GDAL_OPTIONS = {
     "GDAL_HTTP_RETRY_DELAY": "0.5",
 }
 _FOR_READING = ("GDAL_HTTP_", "CPL_VSIL_", "VSI_", "GDAL_DISABLE_READDIR", *GDAL_OPTIONS)
-#: A multiband dataset keeps its last block outside GDAL's cache, so idle ones cost memory.
-IDLE_BYTES = 64 * 2**20
+#: A dataset keeps its last block outside GDAL's cache, so idle ones cost memory.
+IDLE_MEMORY = Allowance(64 * 2**20)
 ALWAYS_KEPT = 8
 
 
@@ -87,9 +88,13 @@ class Pool:
         return None
 
     def _keep(self, entry: _Idle) -> None:
-        surplus = []
         with self._lock:
             self._idle.append(entry)
+        self.close_surplus()
+
+    def close_surplus(self) -> None:
+        surplus = []
+        with self._lock:
             while self._overfull():
                 surplus.append(self._idle.pop(0))
         for old in surplus:
@@ -98,7 +103,8 @@ class Pool:
     def _overfull(self) -> bool:
         if len(self._idle) <= ALWAYS_KEPT:
             return False
-        return len(self._idle) > _capacity() or sum(i.nbytes for i in self._idle) > IDLE_BYTES
+        nbytes = sum(idle.nbytes for idle in self._idle)
+        return len(self._idle) > _capacity() or nbytes > IDLE_MEMORY.nbytes
 
 
 def open_quietly(address: str, drivers: tuple[str, ...] | None = None) -> Any:
@@ -148,11 +154,13 @@ def call_with_settings(work: Callable[[], T], settings: Mapping[str, Any]) -> T:
 
 
 def _buffer_bytes(dataset: Any) -> int:
-    if dataset.count < 2:
+    """A block is kept decoded if there are several bands, and a TIFF keeps it compressed too."""
+    copies = (dataset.count > 1) + (dataset.driver == "GTiff" and bool(dataset.compression))
+    if not copies:
         return 0
     rows, cols = dataset.block_shapes[0]
     itemsize = {"uint8": 1, "int8": 1, "uint16": 2, "int16": 2}.get(dataset.dtypes[0], 4)
-    return rows * cols * dataset.count * itemsize
+    return copies * rows * cols * dataset.count * itemsize
 
 
 def _capacity() -> int:
