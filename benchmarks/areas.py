@@ -1,59 +1,112 @@
-"""How often the 95% intervals hold the true areas: python benchmarks/areas.py DATA_FOLDER
+"""How often the 95% intervals hold the truth, and how wide they are: python benchmarks/areas.py
 
-Each scene's map is cut to its labelled pixels, so that the true areas are known. Every seeded
-sample is answered from the labels, and goes through `assess` as a user's file would.
+Seeded samples are drawn from one map of a synthetic landscape, and answered from its true covers.
+Each is used to assess that map and three later ones.
 """
 
 import argparse
-import tempfile
-import warnings
-from pathlib import Path
+from collections import defaultdict
 
 import numpy as np
-import rasterio
-from scenes import header, labels_of, row
+from scenes import header, row
+from scipy.ndimage import gaussian_filter, uniform_filter
 
-import rsclassify
+from rsclassify.finishing.assessing.estimation import StratifiedSample, possible_labels
+from rsclassify.finishing.stratified_draw import allocate_points
 
-
-def labelled_map(folder, work):
-    """A map of 12 classes, and the labels, each only where the other has a value."""
-    whole, cut = work / "whole.tif", work / "map.tif"
-    rsclassify.classify(folder / "stack.tif", whole, classes=12, overwrite=True)
-    with rasterio.open(whole) as src:
-        classes, profile = src.read(1), src.profile
-    truth = labels_of(folder) * (classes > 0)
-    with rasterio.open(cut, "w", **profile) as dst:
-        dst.write(classes * (truth > 0), 1)
-    return cut, truth
+SHARES = np.array([0.55, 0.3, 0.124, 0.02, 0.005, 0.001])
+COVERS, SHAPE = len(SHARES), (400, 400)
 
 
-def estimates(map, truth, points, seed):
-    drawn, file = rsclassify.sample(map, n=points, seed=seed), map.with_name("points.csv")
-    lines = (f"{p.x},{p.y},{truth[p.row, p.column]}\n" for p in drawn.points)
-    file.write_text("x,y,class\n" + "".join(lines))
-    found = rsclassify.assess(map, file, estimate_areas=True)
-    return {int(area.name): (area.share, area.share_margin) for area in found.areas}
+def landscape(rng):
+    """The true covers and four maps of them, as flat arrays."""
+    height = gaussian_filter(rng.normal(size=SHAPE), 5)
+    truth = np.digitize(height, np.quantile(height, SHARES.cumsum()[:-1]))
+
+    def mapped(errors):
+        # Most of a rare cover's missed pixels hide in the large classes, where points are few.
+        wrong = rng.random(SHAPE) < np.where(SHARES < 0.1, 3 * errors, errors)[truth]
+        return np.where(wrong, rng.choice(COVERS, SHAPE, p=SHARES), truth)
+
+    own = mapped(0.15)
+    votes = [uniform_filter((own == cover).astype(float), 3) for cover in range(COVERS)]
+    maps = {
+        "its own map": own,
+        "two classes joined": np.where(own == 2, 1, own),
+        "smoothed": np.argmax(votes, axis=0),
+        "a new map": mapped(0.25),
+    }
+    return truth.ravel(), {name: labels.ravel() for name, labels in maps.items()}
+
+
+def intervals(sample, matrix):
+    """Each figure's name and cover, its true value, and its interval."""
+    right = matrix.diagonal()
+    yield (
+        ("overall", None),
+        right.sum() / matrix.sum(),
+        sample.share(sample.mapped == sample.true)[2:],
+    )
+    for n in range(COVERS):
+        found, mapped, true = sample.cover(n, "", None), matrix[n].sum(), matrix[:, n].sum()
+        yield ("area", n), true / matrix.sum(), (found.share_lower, found.share_upper)
+        if found.users_accuracy is not None:
+            yield ("user's", n), right[n] / mapped, (found.users_lower, found.users_upper)
+        if found.producers_accuracy is not None:
+            yield ("producer's", n), right[n] / true, (found.producers_lower, found.producers_upper)
+
+
+def simulate(samples, points):
+    """For each map and figure, whether each sample's interval held, and its width."""
+    rng = np.random.default_rng(0)
+    truth, maps = landscape(rng)
+    members = [np.flatnonzero(maps["its own map"] == n) for n in range(COVERS)]
+    sizes = np.array([len(some) for some in members])
+    wanted = allocate_points(sizes, points, None)
+    stratum = np.repeat(np.arange(COVERS), wanted)
+    draws = [
+        np.concatenate(
+            [rng.choice(*pair, replace=False) for pair in zip(members, wanted, strict=True)]
+        )
+        for _ in range(samples)
+    ]
+    results = {name: defaultdict(list) for name in maps}
+    for name, labels in maps.items():
+        matrix = np.bincount(labels * COVERS + truth, minlength=COVERS**2).reshape(COVERS, -1)
+        for drawn in draws:
+            sample = StratifiedSample(
+                sizes=sizes.astype(float),
+                census=wanted == sizes,
+                may_hold=possible_labels(sizes, stratum, labels[drawn], matrix.sum(axis=1)),
+                stratum=stratum,
+                mapped=labels[drawn],
+                true=truth[drawn],
+                sums=np.ones((3, points)),
+            )
+            for figure, true, (lower, upper) in intervals(sample, matrix):
+                results[name][figure].append((lower <= true <= upper, upper - lower))
+    return results
+
+
+def summary(runs):
+    held, width = np.mean(runs, axis=0)
+    return f"{held:.1%} ({100 * width:.1f})"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--scenes", nargs="+", default=["slovenia", "zurich"])
-    parser.add_argument("--samples", type=int, default=200)
+    parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--points", type=int, default=300)
     given = parser.parse_args()
-    warnings.simplefilter("ignore")
-    header("scene", "cover", "true share", "mean estimate", "mean margin", "intervals that hold it")
-    for scene in given.scenes:
-        with tempfile.TemporaryDirectory() as work:
-            map, truth = labelled_map(given.data / scene, Path(work))
-            runs = [estimates(map, truth, given.points, seed) for seed in range(given.samples)]
-        covers, pixels = np.unique(truth[truth > 0], return_counts=True)
-        for cover, true in zip(covers, pixels / pixels.sum(), strict=True):
-            shares, margins = np.array([run.get(cover, (0, 0)) for run in runs]).T
-            held = np.mean(abs(shares - true) <= margins)
-            row(scene, cover, true, shares.mean(), margins.mean(), held)
+    results = simulate(given.samples, given.points)
+    header("figure", *results)
+    for n, share in enumerate(SHARES):
+        row(f"area of a cover of {share:.1%}", *(summary(r["area", n]) for r in results.values()))
+    row("overall accuracy", *(summary(r["overall", None]) for r in results.values()))
+    for kind in ("user's", "producer's"):
+        each = [[runs for (k, _), runs in r.items() if k == kind] for r in results.values()]
+        worst = [min(covers, key=lambda runs: np.mean(runs, axis=0)[0]) for covers in each]
+        row(f"{kind} accuracy, of the cover held least", *map(summary, worst))
 
 
 if __name__ == "__main__":

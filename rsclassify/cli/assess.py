@@ -47,7 +47,8 @@ def assess(console: Console, **options: Any) -> None:
 
 
 def _assessment_lines(found: Assessment) -> Iterator[str]:
-    from rsclassify.finishing.assessing.table import ONLY_IF_RANDOM, area_rows, share_text
+    from rsclassify.finishing.assessing import table
+    from rsclassify.finishing.assessing.table import share_text
 
     rows = [["map \\ reference", *found.labels, "total", "user's"]]
     for label, counts, share in zip(found.labels, found.matrix, found.users_accuracy, strict=True):
@@ -63,6 +64,7 @@ def _assessment_lines(found: Assessment) -> Iterator[str]:
     )
     if found.example_share:
         yield "THIS IS NOT THE ACCURACY OF THE MAP: it was tested on its own examples."
+    yield from table.remarks_on_counts(found)
     if found.names_ignored:
         yield "THIS IS NOT THE ACCURACY OF THE MAP AS NAMED: its names were ignored."
     elif found.majority_classes:
@@ -73,9 +75,7 @@ def _assessment_lines(found: Assessment) -> Iterator[str]:
             88,
         )
     if found.areas:
-        header = ["cover", "mapped ha", "estimated ha", "share", "user's", "producer's"]
         yield "\nEstimates for the whole map, weighted by area, with 95% intervals:\n"
-        yield from summaries.table([header, *area_rows(found)], left={0})
-        overall = share_text(found.weighted_accuracy, found.weighted_accuracy_margin)
-        yield f"\nOverall accuracy by area {overall}."
-        yield ONLY_IF_RANDOM
+        yield from summaries.table([[*table.AREA_HEADINGS], *table.area_rows(found)], left={0})
+        yield f"\nOverall accuracy by area {table.weighted_accuracy_text(found)}."
+        yield from (textwrap.fill(remark, 88) for remark in table.remarks_on_areas(found))

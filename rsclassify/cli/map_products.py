@@ -36,14 +36,18 @@ def sample(console: Console, **options: Any) -> None:
     """Draw random points at which to check a map.
 
     Each class gets points in proportion to its size, and rare classes get more. The points are
-    shuffled and do not show the map's class. Fill in each one's name, and give the file to assess.
+    shuffled. Fill in each one's name without looking at its stratum, which is the map's answer,
+    and give the file to assess. It serves every later map of the same ground too.
 
     \b
-    Example:
+    Examples:
       rsclassify sample named.tif -n 300 -o points.gpkg
+      rsclassify sample named.tif -n 100 --extend points.gpkg -o more.gpkg
     """
     drawn = rsclassify.sample(**options, progress=console.progress)
     console.show(drawn.to_dict(), _sample_lines(drawn))
+    if drawn.kept:
+        console.note(f"The new points follow the {drawn.kept:,} of {options['extend']}.")
     console.note(f"Wrote {drawn.path}. Fill in each point's name, then run assess.")
 
 

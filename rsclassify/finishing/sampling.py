@@ -1,6 +1,6 @@
 """A stratified random sample of a map's pixels, for the user to label."""
 
-from collections.abc import Sequence
+import hashlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -8,19 +8,25 @@ from typing import Any
 import numpy as np
 from rasterio.transform import Affine
 
-from rsclassify.errors import InputError, OptionError
+from rsclassify.errors import InputError
+from rsclassify.finishing.earlier_points import EarlierPoints, read_earlier_points
 from rsclassify.finishing.map_job import MapJob, open_map_job
+from rsclassify.finishing.stratified_draw import (
+    allocate_more,
+    draw_ranks,
+    locate_ranks,
+    rank_pixels,
+)
 from rsclassify.geometry.coordinates import apply_affine
+from rsclassify.geometry.vectors import vector_files
 from rsclassify.options.base import split
 from rsclassify.options.maps import MapRunOptions, SampleOptions
 from rsclassify.options.writing import FileOptions
 from rsclassify.output.maps import measure_extents
 from rsclassify.output.points import PointFile
-from rsclassify.support.messages import count_of, warn
+from rsclassify.references import sample_design as design
 from rsclassify.support.progress import Progress
 from rsclassify.support.staging import Outputs, PathLike
-
-_USUAL_FLOOR = 50  # Olofsson and others (2014) give rare classes 50 to 100
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Sample:
     points: tuple[Point, ...]
     strata: tuple[Stratum, ...]
     path: Path | None = None
+    kept: int = 0  # how many of the points, at the start, are those of `extend`
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -55,6 +62,7 @@ class Sample:
             "points": [asdict(point) for point in self.points],
             "strata": [asdict(stratum) for stratum in self.strata],
             "path": self.path and str(self.path),
+            "kept": self.kept,
         }
 
 
@@ -65,74 +73,85 @@ def sample(
     progress: Progress | bool | None = None,
     **options: Any,
 ) -> Sample:
-    """Draw `n` random pixels, class by class. With an `output`, they are written as points."""
+    """Draw `n` random pixels, class by class. With an `output`, they are written as points.
+
+    With `extend`, they follow the points of that earlier sample, which keep their answers.
+    """
     how, writing, running = split(options, SampleOptions, FileOptions, MapRunOptions)
+    inputs = vector_files(how.extend) if how.extend else []
     with (
         open_map_job(map, running, progress) as job,
-        Outputs(writing.overwrite, job.map.files) as outputs,
+        Outputs(writing.overwrite, [*job.map.files, *inputs]) as outputs,
     ):
         file = None if output is None else PointFile(outputs, output)
         grid, legend = job.map.grid, job.map.legend
-        pixels = measure_extents(job.map.labels, grid, legend)[0]
+        pixels, hectares = measure_extents(job.map.labels, grid, legend)
         if not pixels.any():
             raise InputError(f"{map} has no classes, only nodata; give another map")
-        wanted = allocate_points(pixels, how.n, how.min_per_class)
+        mark, earlier = _fingerprint(job), EarlierPoints()
+        taken = [np.empty(0, np.int64)] * len(legend)
+        if how.extend:
+            earlier = read_earlier_points(how.extend, job, pixels, mark)
+            taken = rank_pixels(job, earlier.places[earlier.drawn])
+        held = np.array([len(some) for some in taken])
+        wanted = allocate_more(pixels, held, how.n, how.min_per_class)
+        if not wanted.any():
+            raise InputError(f"{how.extend} has every pixel of the map already; assess it as it is")
         rng = np.random.default_rng(how.seed)
-        ranks = [rng.choice(*pair, replace=False) for pair in zip(pixels, wanted, strict=True)]
-        rows, cols = rng.permutation(_locate(job, ranks)).T
+        new = rng.permutation(locate_ranks(job, list(draw_ranks(rng, pixels, wanted, taken))))
+        rows, cols = np.vstack([earlier.places, new]).T
         x, y = apply_affine(grid.transform or Affine.identity(), cols + 0.5, rows + 0.5)
         if file:
-            fields = {"point": range(1, len(x) + 1), "row": rows.tolist(), "column": cols.tolist()}
+            fields = earlier.followed_by(len(new))
+            drawn = [*earlier.drawn, *[True] * len(new)]
+            for name, values in _design_fields(job, rows, cols, pixels, hectares, mark).items():
+                fields[name] = [v if kept else None for v, kept in zip(values, drawn, strict=True)]
             file.write(x, y, grid.crs if grid.transform else None, fields)
         points = zip(rows.tolist(), cols.tolist(), x.tolist(), y.tolist(), strict=True)
-        strata = zip(legend, pixels.tolist(), wanted.tolist(), strict=True)
+        strata = zip(legend, pixels.tolist(), (held + wanted).tolist(), strict=True)
         return Sample(
             tuple(Point(*point) for point in points),
-            tuple(Stratum(entry.id, entry.name, size, drawn) for entry, size, drawn in strata),
+            tuple(Stratum(entry.id, entry.name, size, count) for entry, size, count in strata),
             file.path if file else None,
+            len(earlier.places),
         )
 
 
-def allocate_points(pixels: np.ndarray, n: int, floor: int | None) -> np.ndarray:
-    """Each class's points: in proportion to its pixels, but no fewer than the floor."""
-    if n >= pixels.sum():
-        if n > pixels.sum():
-            found = count_of(int(pixels.sum()), "pixel")
-            warn("all_pixels_sampled", f"the map has only {found}, so all are taken")
-        return pixels
-    classes = int(np.count_nonzero(pixels))
-    # Two points are the fewest that show a class's variance.
-    each = floor or max(min(_USUAL_FLOOR, n // (2 * classes)), 2)
-    least = np.minimum(pixels, each)
-    if least.sum() > n:
-        remedy = "lower --min-per-class" if floor else "join classes first with relabel"
-        raise OptionError(
-            f"{count_of(n, 'point')} cannot give {each} to each of the map's {classes} classes; "
-            f"raise -n to {least.sum()} or more, or {remedy}"
-        )
-    # Lifting a class to the floor leaves less for the others, which may then fall below it.
-    lifted, shares = np.zeros(len(pixels), bool), pixels * (n / pixels.sum())
-    while (low := ~lifted & (shares < least - 1e-9)).any():
-        lifted |= low
-        rate = (n - least[lifted].sum()) / max(pixels[~lifted].sum(), 1)
-        shares = np.where(lifted, least, pixels * rate)
-    points = np.floor(shares + 1e-9).astype(np.int64)
-    points[np.argsort(points - shares, kind="stable")[: n - points.sum()]] += 1
-    return points
+def _fingerprint(job: MapJob) -> str:
+    """Tells maps apart by their pixels. It starts with letters, which a spreadsheet leaves be."""
+    digest = hashlib.sha256(repr(job.map.grid.shape).encode())
+    for _, block in job.visit_blocks(job.map.labels.read, "Sampling"):
+        digest.update(block.astype("<u2").tobytes())
+    return f"map-{digest.hexdigest()[:10]}"
 
 
-def _locate(job: MapJob, ranks: Sequence[np.ndarray]) -> np.ndarray:
-    """Rows and columns of the pixels that have these ranks in their class, block after block."""
-    ids = np.array([entry.id for entry in job.map.legend])
-    owners, left = np.repeat(ids, [len(some) for some in ranks]), np.concatenate(ranks)
-    found = []
+def _design_fields(
+    job: MapJob,
+    rows: np.ndarray,
+    cols: np.ndarray,
+    pixels: np.ndarray,
+    hectares: np.ndarray | None,
+    mark: str,
+) -> dict[str, list[Any]]:
+    """What `assess` needs to weigh each point, whichever map it is given."""
+    classes, areas = np.zeros(len(rows), np.int64), np.zeros(len(rows))
     for window, block in job.visit_blocks(job.map.labels.read, "Sampling"):
-        values = block.ravel()
-        counts = np.bincount(values, minlength=ids.max() + 1)
-        if (here := left < counts[owners]).any():
-            firsts = np.cumsum(counts) - counts
-            places = np.argsort(values, kind="stable")[firsts[owners[here]] + left[here]]
-            rows, cols = np.divmod(places, window.width)
-            found.append(np.column_stack([rows + window.row_off, cols + window.col_off]))
-        owners, left = owners[~here], (left - counts[owners])[~here]
-    return np.concatenate(found)
+        (top, bottom), (left, right) = window.toranges()
+        here = (rows >= top) & (rows < bottom) & (cols >= left) & (cols < right)
+        local = rows[here] - top, cols[here] - left
+        classes[here] = block[local]
+        if here.any() and isinstance(each := job.map.grid.pixel_areas(window), np.ndarray):
+            areas[here] = np.broadcast_to(each, block.shape)[local]
+    positions = {entry.id: n for n, entry in enumerate(job.map.legend)}
+    strata = [positions.get(number, 0) for number in classes.tolist()]
+    fields = {
+        "row": rows,
+        "column": cols,
+        design.DESIGN: np.full(len(rows), mark),
+        design.ALL_PIXELS: np.full(len(rows), pixels.sum()),
+        design.PIXEL_AREA: areas if areas.any() else None,
+        design.STRATUM: classes,
+        design.PIXELS: pixels[strata],
+        design.HECTARES: None if hectares is None else hectares[strata],
+    }
+    return {name: values.tolist() for name, values in fields.items() if values is not None}

@@ -127,6 +127,11 @@ class SampleOptions(Options):
         whole(1, 100_000),
         "Fewest points in a class, however rare. Default: half an equal share, from 2 to 50.",
     )
+    extend: str | None = option(
+        None,
+        kinds.LAYER,
+        "An earlier sample of this map. Its points and answers are kept, and -n more follow them.",
+    )
     seed: int = option(0, whole(0), "Seed of the random choice.")
 
 

@@ -28,7 +28,7 @@ class PointFile:
     def write(
         self, x: np.ndarray, y: np.ndarray, crs: CRS | None, fields: Mapping[str, Sequence[object]]
     ) -> None:
-        """Add an empty `name` to fill in. Only a GeoPackage keeps the CRS; others have degrees."""
+        """Add a `name` to fill in. Only a GeoPackage keeps the CRS; others have degrees."""
         driver = _DRIVERS[self.path.suffix.lower()]
         in_degrees = driver != "GPKG" and crs and (crs.is_projected or crs.is_geographic)
         if in_degrees:
@@ -48,11 +48,17 @@ class PointFile:
                 self._outputs,
                 self.path,
                 shapely.to_wkb(shapely.points(x, y)),
-                {
-                    n: np.array(c, object if isinstance(c[0], str) else None)
-                    for n, c in columns.items()
-                },
+                {name: _as_array(values) for name, values in columns.items()},
+                field_mask=[np.array([v is None for v in values]) for values in columns.values()],
                 driver=driver,
                 geometry_type="Point",
                 crs=crs.to_wkt() if crs else NO_CRS,
             )
+
+
+def _as_array(values: Sequence[object]) -> np.ndarray:
+    """Numbers if all are, else text. What stands in for None is masked when it is written."""
+    given = [value for value in values if value is not None]
+    if given and all(isinstance(value, int | float | np.number) for value in given):
+        return np.array([value or 0 for value in values])
+    return np.array([None if value is None else str(value) for value in values], object)

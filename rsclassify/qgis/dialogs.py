@@ -55,9 +55,10 @@ DIALOGS = {
     "smooth": Dialog("Smooth a map", "size min_pixels", "majority,sieve,speckle"),
     "sample": Dialog(
         "Draw points to check a map",
-        "n",
+        "n extend",
         "validation,random,stratified,sample",
-        changes=_output("new_points", "Points", _POINTS) | {"n": {"label": "Number of points"}},
+        changes=_output("new_points", "Points", _POINTS)
+        | {"n": {"label": "Number of points"}, "extend": {"label": "Earlier points to add to"}},
     ),
     "assess": Dialog(
         "Assess accuracy",

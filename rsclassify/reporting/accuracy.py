@@ -3,7 +3,14 @@
 from collections.abc import Iterable, Sequence
 
 from rsclassify.finishing.assessing.accuracy import Assessment
-from rsclassify.finishing.assessing.table import ONLY_IF_RANDOM, area_rows, share_text
+from rsclassify.finishing.assessing.table import (
+    AREA_HEADINGS,
+    area_rows,
+    remarks_on_areas,
+    remarks_on_counts,
+    share_text,
+    weighted_accuracy_text,
+)
 from rsclassify.reporting.markup import text
 from rsclassify.support.host import host
 from rsclassify.support.messages import count_of
@@ -23,7 +30,7 @@ def accuracy_card(found: Assessment, reference: str) -> str:
         f"<h2>Accuracy <span>against {text(reference)}</span></h2>",
         *(f'<p class="note">{text(caution)}</p>' for caution in cautions),
         f"<p><b>{found.overall_accuracy:.1%}</b> of {count_of(found.samples, 'sample')} are right. "
-        f"Kappa is {kappa}.</p>",
+        f"Kappa is {kappa}. {_worded(remarks_on_counts(found))}</p>",
         _matrix(found),
         '<p class="help">Rows are the map, and columns the reference. User\'s accuracy is how '
         "often the map is right where it shows a cover; producer's is how much of a cover it "
@@ -55,13 +62,17 @@ def _matrix(found: Assessment) -> str:
 
 def _areas(found: Assessment) -> list[str]:
     rows = [(name, _cells(figures)) for name, *figures in area_rows(found)]
-    overall = share_text(found.weighted_accuracy, found.weighted_accuracy_margin)
+    overall = weighted_accuracy_text(found)
     return [
         "<h2>Estimated areas <span>with 95% intervals</span></h2>",
         f"<p>By area, <b>{overall}</b> of the map is right.</p>",
-        _table(["Cover", "Mapped ha", "Estimated ha", "Share", "User's", "Producer's"], rows),
-        f'<p class="help">{host().worded(ONLY_IF_RANDOM)}</p>',
+        _table([heading.capitalize() for heading in AREA_HEADINGS], rows),
+        f'<p class="help">{_worded(remarks_on_areas(found))}</p>',
     ]
+
+
+def _worded(remarks: Iterable[str]) -> str:
+    return text(host().worded(" ".join(remarks)))
 
 
 def _cells(figures: Iterable[str]) -> str:

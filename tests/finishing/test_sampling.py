@@ -5,7 +5,7 @@ import pyogrio.raw
 import pytest
 
 import rsclassify
-from rsclassify.finishing.sampling import allocate_points
+from rsclassify.finishing.stratified_draw import allocate_points
 from tests.support import write_raster
 
 
@@ -54,11 +54,16 @@ def test_every_part_of_the_map_is_as_likely(labels, tmp_path):
     assert ((cells - 200) ** 2 / 200).sum() < 75  # chi-squared with 41 degrees of freedom
 
 
-def test_the_file_hides_the_class_and_is_read_back_once_named(run, labels, tmp_path):
+def test_the_file_records_its_design_and_is_read_back_once_named(run, labels, tmp_path):
     path, points = write_raster(tmp_path / "map.tif", labels), tmp_path / "points.gpkg"
     printed = json.loads(run("sample", path, "-n", 30, "-o", points, "--json").stdout)
-    meta, _, shapes, (_, names, rows, cols) = pyogrio.raw.read(points)
-    assert list(meta["fields"]) == ["point", "name", "row", "column"] and not any(names)
+    meta, _, shapes, (_, names, rows, cols, *design) = pyogrio.raw.read(points)
+    assert list(meta["fields"]) == [
+        *("point", "name", "row", "column"),
+        *("design", "design_px", "stratum", "stratum_px", "stratum_ha"),
+    ]
+    assert not any(names) and (design[2] == labels[rows, cols]).all()
+    assert (design[3] == np.bincount(labels.ravel())[design[2]]).all()
     assert [point["row"] for point in printed["points"]] == rows.tolist()
     named = tmp_path / "named.gpkg"
     pyogrio.raw.write(

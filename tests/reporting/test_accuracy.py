@@ -33,8 +33,9 @@ def test_the_page_shows_the_matrix_and_the_areas(run, maps, tmp_path):
     assert "<b>83.3%</b> of 6 samples" in card and "<b>town" not in card
     assert rows[1] == ["water", "3", "1", "4", "75.0%", "100.0%"]
     assert rows[2] == ["<b>town</b>", "0", "2", "2", "100.0%", "66.7%"]
-    # 0.36 ha times 3/4, and 1.96 times 0.36 times the root of 3/4 times 1/4 over 3.
-    assert rows[5][:3] == ["water", "0.36000", "0.27000 ± 0.17640"]
+    # 0.36 ha times 3/4. Every pixel is labelled, but so few, and in a raster, are marked.
+    assert rows[5][:3] == ["water", "0.36000", "0.27000 ± 0.00000 *"]
+    assert "Not to be trusted" in card
 
 
 def test_the_page_says_when_the_score_is_flattered(maps, tmp_path):

@@ -31,6 +31,11 @@ class Assessment:
     areas: tuple[CoverArea, ...] = ()  # with `estimate_areas`, in the order of `labels`
     weighted_accuracy: float | None = None  # the share of the ground that is right
     weighted_accuracy_margin: float | None = None  # half its 95% interval
+    weighted_accuracy_lower: float | None = None
+    weighted_accuracy_upper: float | None = None
+    weighted_accuracy_doubtful: bool = False
+    stratified: bool = False  # whether `sample` drew the points, so that plain counts mislead
+    design_known: bool = False  # False if the map's classes were assumed to be the strata
 
     @property
     def samples(self) -> int:
@@ -59,10 +64,14 @@ class Assessment:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
+        areas = [asdict(area) | {"doubtful": list(area.doubtful)} for area in self.areas]
         estimates = {
-            "areas": [asdict(area) for area in self.areas],
             "weighted_accuracy": self.weighted_accuracy,
             "weighted_accuracy_margin": self.weighted_accuracy_margin,
+            "weighted_accuracy_lower": self.weighted_accuracy_lower,
+            "weighted_accuracy_upper": self.weighted_accuracy_upper,
+            "weighted_accuracy_doubtful": self.weighted_accuracy_doubtful,
+            "design_known": self.design_known,
         }
         return {
             "overall_accuracy": self.overall_accuracy,
@@ -79,7 +88,9 @@ class Assessment:
             "cautions": list(self.cautions),
             "names_ignored": self.names_ignored,
             "example_share": self.example_share,
-            **(estimates if self.areas else {}),
+            "stratified": self.stratified,
+            **({"areas": areas} if areas else {}),
+            **({} if self.weighted_accuracy is None else estimates),
         }
 
     @property

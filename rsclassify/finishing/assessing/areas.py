@@ -1,62 +1,78 @@
-"""`--estimate-areas`: the map's classes as strata, and what may be wrong with the sample."""
+"""`--estimate-areas`: the figures of the whole map, and what may be wrong with the sample."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from rsclassify.errors import InputError, InputWarning
 from rsclassify.finishing.assessing.accuracy import Assessment
-from rsclassify.finishing.assessing.estimation import Strata
+from rsclassify.finishing.assessing.estimation import FEW_POINTS
+from rsclassify.finishing.assessing.strata import Strata, find_strata
 from rsclassify.finishing.assessing.tally import Tally
-from rsclassify.finishing.finished_map import FinishedMap
-from rsclassify.output.maps import measure_extents
-from rsclassify.records import LegendEntry
+from rsclassify.finishing.map_job import MapJob
+from rsclassify.references.sample_design import is_stratified, number_in
 from rsclassify.support.messages import count_of, listing, percent, warn
+from rsclassify.support.process import ignoring
 from rsclassify.tables.delimited import shown
 
-_FEW_IN_A_CLASS, _FEW_IN_ALL = 10, 50
+_FEW_IN_ALL = 50
 #: The share of points that may go unlabelled without remark.
 _TOLERATED_BLANKS = 0.05
 _DRAW = "draw points with rsclassify sample"
+_EVERY_FIGURE = ("area", "users_accuracy", "producers_accuracy")
 
 
-def estimate_areas(found: Assessment, finished: FinishedMap, tally: Tally) -> Assessment:
-    pixels, hectares = measure_extents(finished.labels, finished.grid, finished.legend)
-    sizes = pixels.astype(float) if hectares is None else hectares
-    rows = {entry.id: n for n, entry in enumerate(finished.legend)}
-    columns = {label: n for n, label in enumerate(found.labels)}
-    sums = np.zeros((3, len(rows), len(columns)))
-    for (number, value), count in tally.counts.items():
-        if number:
-            areas = tally.areas.get((number, value), (count, count))
-            sums[:, rows[number], columns[tally.covers[value]]] += count, *areas
-    points = sums[0].sum(axis=1)
-    sampled = np.flatnonzero(points)
-    mapped_as = [columns[found.class_labels[finished.legend[n].id]] for n in sampled]
-    strata = Strata(sizes[sampled], np.array(mapped_as), sums[:, sampled])
-
-    cautions = (*_check_random(tally), *_check_enough(finished.legend, points, pixels, sizes))
-    notes = []
-    seen = zip(found.labels, sums[0].sum(axis=0), strict=True)
-    if rare := [shown(label) for label, n in seen if n < _FEW_IN_A_CLASS]:
-        notes.append(
-            f"Under {_FEW_IN_A_CLASS} points are {listing(rare, 6)}: "
-            "the intervals of such rare covers are often too narrow."
-        )
-    if hectares is None:
+def estimate_areas(found: Assessment, job: MapJob, tally: Tally) -> Assessment:
+    strata = find_strata(found, job, tally)
+    sample, notes = strata.sample, [*strata.notes]
+    cautions = (*strata.cautions, *_check_random(tally), *_check_enough(strata))
+    random = _seems_random(tally) and not found.example_share
+    doubtful = strata.doubtful or bool(strata.missed) or not random
+    covers = [
+        sample.cover(n, name, float(strata.mapped[n]) if strata.in_hectares else None)
+        for n, name in enumerate(found.labels)
+    ]
+    if doubtful:
+        covers = [replace(cover, doubtful=_EVERY_FIGURE) for cover in covers]
+    if not strata.in_hectares:
         notes.append("The size of the map's pixels is unknown, so areas are given as shares.")
-    accuracy, margin = strata.accuracy()
-    covers = strata.covers(found.labels, hectares is not None)
-    if any(0 in (cover.share_margin, cover.users_margin) for cover in covers):
-        notes.append("A margin of 0 means that the points showed no error, not that there is none.")
+    if unseen := sample.share(sample.true == len(covers)).upper:
+        notes.append(f"A cover that no point hit may still have {percent(unseen)} of the ground.")
+    accuracy = sample.share(sample.mapped == sample.true)
     return replace(
         found,
-        areas=covers,
-        weighted_accuracy=accuracy,
-        weighted_accuracy_margin=margin,
+        areas=tuple(covers),
+        weighted_accuracy=accuracy.value,
+        weighted_accuracy_margin=accuracy.margin,
+        weighted_accuracy_lower=accuracy.lower,
+        weighted_accuracy_upper=accuracy.upper,
+        weighted_accuracy_doubtful=doubtful,
+        stratified=is_stratified(tally.reference.features),
+        design_known=strata.known,
         notes=(*found.notes, *notes),
         cautions=(*found.cautions, *cautions),
     )
+
+
+def weigh_accuracy(found: Assessment, job: MapJob, tally: Tally) -> Assessment:
+    """Add only the overall accuracy by area, where the sample gives one."""
+    try:
+        with ignoring(InputWarning):  # they are about areas, which were not asked for
+            weighed = estimate_areas(found, job, tally)
+    except InputError:
+        return replace(found, stratified=True)
+    return replace(weighed, areas=(), notes=found.notes, cautions=found.cautions)
+
+
+def _seems_random(tally: Tally) -> bool:
+    """Points are shuffled, so the first ones are a random sample too, unless some are skipped."""
+    features = tally.reference.features
+    if tally.reference.kind != "points":
+        return False
+    numbers = [(number_in(feature, "point") or 0, feature.label) for feature in features]
+    last = max(number for number, label in numbers if label is not None)
+    reached = [label for number, label in numbers if number <= last]
+    return reached.count(None) <= _TOLERATED_BLANKS * len(reached)
 
 
 def _check_random(tally: Tally) -> list[str]:
@@ -78,24 +94,22 @@ def _check_random(tally: Tally) -> list[str]:
     return cautions
 
 
-def _check_enough(
-    legend: Sequence[LegendEntry], points: np.ndarray, pixels: np.ndarray, sizes: np.ndarray
-) -> list[str]:
-    """Warn of classes that have too few points, and return what was said."""
-    names, cautions = np.array([entry.name for entry in legend], object), []
-    if (missed := (points == 0) & (pixels > 0)).any():
+def _check_enough(strata: Strata) -> list[str]:
+    """Warn of strata that have too few points, and return what was said."""
+    sample, cautions = strata.sample, []
+    points = np.bincount(sample.stratum, sample.sums[0])
+    if strata.missed:
         cautions.append(
-            f"no point lies in {listing(map(shown, names[missed]), 6)}, so the areas and "
-            f"accuracies leave out {percent(sizes[missed].sum() / sizes.sum())} of the map; {_DRAW}"
+            f"no point lies in {listing(map(shown, strata.missed), 6)}, so the areas and "
+            f"accuracies leave out {percent(strata.missed_share)} of the map; {_DRAW}"
         )
-        warn("class_not_sampled", cautions[-1], names=list(names[missed]))
-    if (few := (points > 0) & (points < np.minimum(_FEW_IN_A_CLASS, pixels))).any():
+        warn("class_not_sampled", cautions[-1], names=strata.missed)
+    if few := [strata.names[n] for n in np.flatnonzero((points < FEW_POINTS) & ~sample.census)]:
         cautions.append(
-            f"too few points for sound intervals: under {_FEW_IN_A_CLASS} lie in "
-            f"{listing(map(shown, names[few]), 6)}; label more, or join classes with relabel "
-            "before sampling"
+            f"too few points for sound intervals: under {FEW_POINTS} lie in "
+            f"{listing(map(shown, few), 6)}; label more, or add some with sample --extend"
         )
-        warn("few_points_in_class", cautions[-1], names=list(names[few]))
+        warn("few_points_in_class", cautions[-1], names=few)
     elif (total := int(points.sum())) < _FEW_IN_ALL:
         cautions.append(f"too few points for sound intervals: {total} in all; label a few hundred")
         warn("few_points", cautions[-1], points=total)

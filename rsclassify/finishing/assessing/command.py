@@ -3,7 +3,7 @@
 from typing import Any
 
 from rsclassify.finishing.assessing.accuracy import Assessment, compare_classes
-from rsclassify.finishing.assessing.areas import estimate_areas
+from rsclassify.finishing.assessing.areas import estimate_areas, weigh_accuracy
 from rsclassify.finishing.assessing.own_examples import check_own_examples
 from rsclassify.finishing.assessing.table import accuracy_csv
 from rsclassify.finishing.assessing.tally import count_samples
@@ -11,6 +11,7 @@ from rsclassify.finishing.map_job import open_map_job
 from rsclassify.options.base import split
 from rsclassify.options.maps import AssessOptions, MapRunOptions, ReferenceOptions
 from rsclassify.references.opening import open_reference
+from rsclassify.references.sample_design import is_stratified
 from rsclassify.support.messages import listing, warn
 from rsclassify.support.progress import Progress
 from rsclassify.support.staging import Outputs, PathLike
@@ -40,7 +41,7 @@ def assess(
     ):
         table = writing.write_table and outputs.claim(writing.write_table)
         figures = writing.csv and outputs.claim(writing.csv)
-        tally = count_samples(job, truth)
+        tally = count_samples(job, truth, how.estimate_areas)
         values = dict.fromkeys(value for _, value in tally.counts)
         if given is not None and values and not values.keys() & truth.names.keys():
             warn(
@@ -51,7 +52,9 @@ def assess(
         found = compare_classes(job.map.legend, tally, how.match)
         found = check_own_examples(found, job, truth)
         if how.estimate_areas:
-            found = estimate_areas(found, job.map, tally)
+            found = estimate_areas(found, job, tally)
+        elif is_stratified(truth.features):
+            found = weigh_accuracy(found, job, tally)
         if figures:
             outputs.write_text(figures, accuracy_csv(found))
         if table:

@@ -1,7 +1,7 @@
 """How often each class of a map meets each label of a reference."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from rasterio.windows import Window
 
+from rsclassify.finishing.assessing.answered_points import AnsweredPoint, find_points
 from rsclassify.finishing.finished_map import FinishedMap
 from rsclassify.finishing.map_job import MapJob
 from rsclassify.references.accounts import account_for
@@ -22,15 +23,26 @@ class Tally:
     reference: Reference
     counts: Counter[tuple[int, Label]]  # by the map's class, which may be 0, and the label
     covers: Mapping[Label, str]  # the name of each label that was met
-    #: Only where pixels differ in area: the sum of the samples' areas, and of their squares.
+    #: The sum of the samples' areas, and of their squares. It may be empty if pixels are alike.
     areas: Mapping[tuple[int, Label], np.ndarray]
     notes: tuple[str, ...]
+    points: Sequence[AnsweredPoint] = ()  # each once, if the reference holds only points
 
 
-def count_samples(job: MapJob, reference: Reference) -> Tally:
+def count_samples(job: MapJob, reference: Reference, random: bool = False) -> Tally:
+    """In a `random` sample, as in any file that `sample` wrote, a pixel counts only once."""
+    points, repeats = list[AnsweredPoint](), list[str]()
+    if reference.kind == "points":
+        points, repeats = find_points(job, reference, random)
     counts, areas = Counter[tuple[int, Label]](), dict[tuple[int, Label], np.ndarray]()
     codes, unlabelled = set[int](), 0
-    for _, found in job.visit_blocks(partial(_count_block, job.map, reference), "Comparing"):
+    for point in points:
+        if point.pixel:
+            counts[point.number, point.label] += 1
+            powers = areas.setdefault((point.number, point.label), np.zeros(2))
+            powers += point.area, point.area**2
+    blocks = job.visit_blocks(partial(_count_block, job.map, reference), "Comparing")
+    for _, found in () if reference.kind == "points" else blocks:
         for (number, code), (count, *sums) in found.items():
             if (label := reference.decode(code)) is None:
                 unlabelled += count
@@ -46,7 +58,7 @@ def count_samples(job: MapJob, reference: Reference) -> Tally:
     warn_of_typos([reference], (entry.name for entry in job.map.legend))
     written = (feature.label for feature in reference.features)
     covers = cover_names((label for _, label in counts), reference.names, written)
-    return Tally(reference, counts, covers, areas, tuple(notes))
+    return Tally(reference, counts, covers, areas, (*notes, *repeats), points)
 
 
 def _count_block(finished: FinishedMap, reference: Reference, window: Window) -> dict[Any, Any]:

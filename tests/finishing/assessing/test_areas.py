@@ -1,5 +1,6 @@
 import csv
 import json
+import runpy
 
 import numpy as np
 import pytest
@@ -7,10 +8,11 @@ import rasterio
 from pyproj import Geod
 from rasterio.crs import CRS
 from rasterio.transform import from_origin
+from scipy.stats import binomtest
 
 import rsclassify
 from rsclassify import InputWarning
-from tests.support import write_raster
+from tests.support import ROOT, write_raster
 
 pytestmark = pytest.mark.filterwarnings("error::rsclassify.InputWarning")
 
@@ -62,6 +64,44 @@ def test_the_worked_example_of_olofsson_and_others(tmp_path):
     producers = pixels * shares.diagonal() / true
     variances = ((1 - producers) ** 2 * own + producers**2 * (terms.sum(axis=0) - own)) / true**2
     assert [a.producers_margin for a in found.areas] == pytest.approx(1.96 * variances**0.5)
+
+
+def test_the_worked_example_of_stehman(tmp_path):
+    """Its data are as the R package mapaccuracy lists them."""
+    mapped = "AAAAAAABBB" + "ABBBBBBBBB" + "BBCCCCCCBB" + "DDDDDDDDDD"
+    true = "AAAAACBABC" + "ABBBBBAABB" + "CCCCCDDBBA" + "DDDDDDDCCB"
+    labels = np.ones((250, 400), "u1")
+    labels[0, :40] = ["ABCD".index(letter) + 1 for letter in mapped]
+    map = write_raster(tmp_path / "map.tif", labels)
+    points = write_points(map, [(0, n, "ABCD".index(t) + 1) for n, t in enumerate(true)])
+    header, *lines = points.read_text().splitlines()
+    lines = [f"{line},{'ABCD'[n // 10]},{10_000 * (4 - n // 10)}" for n, line in enumerate(lines)]
+    points.write_text("\n".join([f"{header},stratum,stratum_px", *lines]))
+    with pytest.warns(InputWarning, match="40 in all"):
+        found = estimated(map, points)
+    a, b, c, _ = found.areas
+    figures = a.share, c.share, found.weighted_accuracy, b.users_accuracy, b.producers_accuracy
+    assert figures == pytest.approx((0.35, 0.20, 0.63, 0.574, 0.794), abs=5e-4)
+    margins = a.share_margin, c.share_margin, found.weighted_accuracy_margin, b.users_margin
+    errors = np.array([*margins, b.producers_margin]) / 1.96
+    assert errors == pytest.approx((0.082, 0.064, 0.085, 0.125, 0.117), abs=5e-4)
+
+
+@pytest.mark.parametrize(("right", "wrong"), [(60, 0), (59, 1), (30, 30), (1, 899)])
+def test_one_stratum_has_the_interval_of_clopper_and_pearson(tmp_path, right, wrong):
+    found = estimated(*stratified(tmp_path, [2], 1000, [(right, wrong)]))
+    exact = binomtest(right, right + wrong).proportion_ci()
+    ends = found.weighted_accuracy_lower, found.weighted_accuracy_upper
+    assert ends == pytest.approx(tuple(exact), rel=2e-3)
+
+
+def test_intervals_hold_for_rare_covers_and_later_maps(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    simulate = runpy.run_path(str(ROOT / "benchmarks" / "areas.py"))["simulate"]
+    for figures in simulate(samples=40, points=300).values():
+        assert min(np.mean([held for held, _ in runs]) for runs in figures.values()) >= 0.85
+        assert np.mean([held for runs in figures.values() for held, _ in runs]) >= 0.95
+        assert np.median([width for _, width in figures["area", 0]]) < 0.15
 
 
 def test_classes_that_share_a_label_stay_separate_strata(tmp_path):
@@ -125,7 +165,8 @@ def test_a_sample_is_labelled_and_read_back(tmp_path, grid):
         writer.writerows(r | {"name": truth[int(r["row"]), int(r["column"])]} for r in rows)
     found = estimated(map, drawn.path)
     assert [area.share for area in found.areas] == pytest.approx([0.7, 0.3])
-    assert any("A margin of 0" in note for note in found.notes)
+    assert all(area.share_lower < area.share < area.share_upper for area in found.areas)
+    assert all(area.share_margin > 0.02 and area.users_margin > 0.02 for area in found.areas)
     assert found.areas[0].hectares == (None if grid else pytest.approx(315))
 
 

@@ -195,6 +195,8 @@ def checking(dock, truth):
     wait(dock)
     assert page.stepper.names, dock.messages.text()
     SEEN["check"] = [page.stepper.question.text(), is_shown(page.raster)]
+    columns = page.stepper.layer.attributeTableConfig().columns()
+    SEEN["columns"] = [column.name for column in columns if not column.hidden]
     SEEN["preselected"] = len(page.stepper.covers.selectedItems())
     name_what_is_shown(page, truth, len(page.stepper.names))
     SEEN["checks"] = rows(page.stepper.layer)

@@ -79,6 +79,7 @@ def test_clicks_and_keys_lead_from_imagery_to_a_named_and_checked_map(
     checks = seen["checks"]
     assert seen["check"] == [f"Point 1 of {len(checks)}\nWhat is here?", False]
     assert not seen["preselected"]
+    assert seen["columns"] == ["fid", "point", "name", "row", "column"]
     right = np.equal(at(seen["map"], checks), [legend[row[2]][0] for row in checks])
     *_, total = csv.DictReader((tmp_path / "stack_map_accuracy.csv").read_text().splitlines())
     assert float(total["overall_accuracy"]) == pytest.approx(right.mean(), abs=1e-5)

@@ -50,6 +50,7 @@ class CheckPage(Page):
         rank = {key: n for n, key in enumerate(self.familiar())}
         covers.sort(key=lambda name: rank.get(points.cover_key(name), len(rank)))
         self.stepper.use(self.linked_answers(), self.raster, maps.colors(self.raster), covers)
+        points.hide_design(self.stepper.layer)
 
     def enable(self) -> None:
         free = self.raster is not None and not self.runner.busy
@@ -63,7 +64,6 @@ class CheckPage(Page):
 
         def visit(results: Results) -> None:
             layer = points.open_layer(path, title)
-            project.remember(layer, "drawn_from", maps.fingerprint(self.raster))
             project.add(layer)
             self.adopt(self.raster, layer)
             self.assessed.emit(False)
@@ -73,9 +73,11 @@ class CheckPage(Page):
         self.runner.run("sample", parameters, visit)
 
     def _assess(self) -> None:
+        # A saved project may hold points with no design, which serve only their own map.
         drawn_from = project.recall(self.stepper.layer, "drawn_from")
-        # Estimates rest on the classes that the points were drawn from.
-        weighted = bool(drawn_from) and drawn_from == maps.fingerprint(self.raster)
+        weighted = points.has_design(self.stepper.layer) or (
+            bool(drawn_from) and drawn_from == maps.fingerprint(self.raster)
+        )
         path = project.new_file(self.folder(), f"{self.raster.name()} accuracy", ".csv")
 
         def report(results: Results) -> None:
@@ -84,7 +86,7 @@ class CheckPage(Page):
             self.messages.lead_with(
                 f"{verdict} The full table is {path.name}"
                 if weighted
-                else f"{verdict} Areas need random points drawn from the map as it is now"
+                else f"{verdict} For areas, draw random points"
             )
 
         parameters = {
@@ -103,27 +105,41 @@ class CheckPage(Page):
         *covers, whole = (dict(zip(heading, row)) for row in rows)
         self.figures.clear()
         for row, cover in zip(rows, covers):
-            shares = [
-                cover.get(f"weighted_{who}_accuracy", cover[f"{who}_accuracy"])
-                for who in ("users", "producers")
-            ]
-            area = [cover.get("hectares", ""), cover.get("margin_ha", "")]
-            cells = [
-                row[0],
-                *(f"{float(share):.0%}" if share else "-" for share in shares),
-                "\n± ".join(_hectares(float(part)) for part in area if float(part or 0)),
-            ]
+            cells = [row[0], _accuracy(cover, "users"), _accuracy(cover, "producers"), _area(cover)]
             widgets.QTreeWidgetItem(self.figures, cells)
         self.figures.setColumnHidden(3, not any(cover.get("hectares") for cover in covers))
         self.assessed.emit(True)
-        if share := whole.get("weighted_accuracy"):
-            margin = whole["weighted_accuracy_margin"]
-            spread = f" ± {float(margin):.1%}" if float(margin or 0) else ""
-            return (
-                f"{whole['samples']} points put the map's accuracy at {float(share):.1%}{spread}."
-            )
-        right = float(whole["overall_accuracy"])
-        return f"The map is right at {right:.0%} of {whole['samples']} points."
+        if not (share := whole.get("weighted_accuracy")):
+            right = float(whole["overall_accuracy"])
+            return f"The map is right at {right:.0%} of {whole['samples']} points."
+        lower, upper = (float(whole[f"weighted_accuracy_{end}"]) for end in ("lower", "upper"))
+        verdict = (
+            f"{whole['samples']} points put the map's accuracy at {float(share):.1%} "
+            f"({lower:.1%} to {upper:.1%}){_star(whole, 'weighted_accuracy')}."
+        )
+        if any(row["doubtful"] for row in (*covers, whole)):
+            verdict += " Figures with * rest on too few points, or on a faulty sample."
+        return verdict
+
+
+def _star(row: dict[str, str], figure: str) -> str:
+    return " *" if figure in row.get("doubtful", "").split() else ""
+
+
+def _accuracy(cover: dict[str, str], who: str) -> str:
+    if not (share := cover.get(f"weighted_{who}_accuracy", cover[f"{who}_accuracy"])):
+        return "-"
+    text = f"{float(share):.0%}{_star(cover, f'{who}_accuracy')}"
+    if lower := cover.get(f"weighted_{who}_lower"):
+        text += f"\n{100 * float(lower):.0f}-{float(cover[f'weighted_{who}_upper']):.0%}"
+    return text
+
+
+def _area(cover: dict[str, str]) -> str:
+    if not cover.get("hectares"):
+        return ""
+    area, lower, upper = (_hectares(float(cover[k])) for k in ("hectares", "lower_ha", "upper_ha"))
+    return f"{area}{_star(cover, 'area')}\n{lower}-{upper}"
 
 
 def _hectares(area: float) -> str:

@@ -49,7 +49,28 @@ def open_layer(path: str | Path, title: str) -> Layer:
     labels.setFormat(text)
     layer.setLabeling(core.QgsVectorLayerSimpleLabeling(labels))
     layer.setLabelsEnabled(True)
+    hide_design(layer)
     return layer
+
+
+def has_design(layer: Layer) -> bool:
+    """Whether the points record how they were drawn, and so serve any map."""
+    return layer.fields().lookupField("stratum_px") >= 0
+
+
+def hide_design(layer: Layer) -> None:
+    """A point's stratum is the map's answer, so keep it out of the table and the form."""
+    if layer is None or not has_design(layer):
+        return
+    table = layer.attributeTableConfig()
+    columns = table.columns()
+    for column in columns:
+        if column.name.lower().startswith(("stratum", "design")):
+            column.hidden = True
+            index = layer.fields().lookupField(column.name)
+            layer.setEditorWidgetSetup(index, core.QgsEditorWidgetSetup("Hidden", {}))
+    table.setColumns(columns)
+    layer.setAttributeTableConfig(table)
 
 
 def create_layer(path: Path, title: str, crs: core.QgsCoordinateReferenceSystem) -> Layer:
