@@ -14,7 +14,7 @@ from rasterio.transform import Affine
 from rsclassify.errors import InputError, OptionError
 from rsclassify.finishing.map_job import MapJob
 from rsclassify.finishing.stratified_draw import allocate_points, rank_pixels
-from rsclassify.geometry.antimeridian import bounds_of, shift_onto_grid
+from rsclassify.geometry.antimeridian import shift_onto_grid
 from rsclassify.geometry.coordinates import apply_affine
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.reprojecting import to_crs
@@ -89,9 +89,10 @@ def read_earlier_points(path: str, job: MapJob, pixels: np.ndarray, mark: str) -
 def _locate(layers: Sequence[Layer], grid: Grid, name: str) -> dict[int, tuple[int, int]]:
     """The row and column at which each record's shape starts."""
     located, inverse = {}, ~(grid.transform or Affine.identity())
-    for crs, _, shapes in layers:
+    for layer in layers:
+        shapes = layer.features
         if grid.transform:
-            moved = to_crs(shapes, crs, grid.crs, name, bounds_of(grid))
+            moved = to_crs(shapes, layer.crs, grid.crs, name)
             shapes = [f._replace(shape=s) for f in moved for s in shift_onto_grid(grid, f.shape)]
         for found in shapes:
             col, row = np.floor(apply_affine(inverse, *shapely.get_coordinates(found.shape)[0]))

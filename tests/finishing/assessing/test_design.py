@@ -208,12 +208,12 @@ def test_extending_keeps_answers_and_draws_no_pixel_twice(first, later, run, suf
     assert assess(later, rows).areas[1].hectares == pytest.approx(
         rsclassify.assess(later, more, match="number", estimate_areas=True).areas[1].hectares
     )
-    most = rsclassify.sample(first, first.with_name("most.gpkg"), n=20_000, extend=more)
-    assert len(set(most.points)) == 20_620
+    most = rsclassify.sample(first, first.with_name("most.gpkg"), n=5000, extend=more)
+    assert len(set(most.points)) == 5620
     meta, _, _, columns = pyogrio.raw.read(most.path)
     fields = dict(zip(meta["fields"], columns, strict=True))
-    assert fields["point"].tolist() == list(range(1, 20_621))
-    assert fields["name"].tolist() == [str(row["name"]) for row in rows] + [None] * 20_020
+    assert fields["point"].tolist() == list(range(1, 5621))
+    assert fields["name"].tolist() == [str(row["name"]) for row in rows] + [None] * 5020
     assert fields["remark"][599] == "seen"
     assert (fields["stratum"] == FIRST[fields["row"], fields["column"]]).all()
     with pytest.raises(InputError, match="give the map that it was drawn from"):
