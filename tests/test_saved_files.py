@@ -80,10 +80,19 @@ def test_a_model_that_was_pickled_by_version_2_loads_whole():
     assert model == rsclassify.Model.load(SECOND / "log.model.json")
 
 
+def with_keys_of(then, now):
+    """`now` without the keys that have been added since, at any depth."""
+    if isinstance(then, dict):
+        return {key: with_keys_of(value, now[key]) for key, value in then.items()}
+    if isinstance(then, list):
+        return [with_keys_of(*pair) for pair in zip(then, now, strict=True)]
+    return now
+
+
 def test_the_results_that_version_2_pickled_load_whole():
     """Each command's result lies beside what its `to_dict` gave then."""
     results = pickle.loads((SECOND / "results.pickle").read_bytes())
     assert len(results) == 8
     for result, then in results.values():
         now = result.to_dict()
-        assert {key: now[key] for key in then} == then
+        assert with_keys_of(then, now) == then
