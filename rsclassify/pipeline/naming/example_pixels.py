@@ -28,7 +28,7 @@ from rsclassify.references.reference import Reference
 
 #: Features are summed as whole multiples of this, so that the tiling cannot change the sums.
 _GRAIN = 2.0**-16
-_MOST_EXAMPLES = 2000  # twice their square, in float64, is held while they are solved
+_MOST_EXAMPLES = 1500  # twice their square, in float64, is held while they are solved
 _AT_ONCE = 2**14  # example pixels, whose sums take far more memory than their tile
 _KEYS = NEVER_LEFT_OUT + 1  # a pixel's key is its code times this, plus its fold
 
