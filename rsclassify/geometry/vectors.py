@@ -84,6 +84,8 @@ def read_layers(
             return [tables.read_table(table, file, name, columns, as_written)]
         sources, layers = _layers(file, wanted), list[Layer]()
         columns = [find_field(field, _fields(sources), label) for field in fields]
+        if _suffix(file) == ".gpx" and not wanted:
+            _warn_of_tracks(file, label)
         for source in sources:
             first = sum(len(layer.records) for layer in layers)
             noun = f"{source.name} feature" if len(sources) > 1 else "feature"
@@ -157,15 +159,37 @@ def _layers(file: str, wanted: str) -> list[_Source]:
         if wanted and wanted not in names:
             raise InputError(f"{label} has no layer {wanted!r}; its layers are {listing(names)}")
         if _suffix(file) == ".gpx" and not wanted:
-            # It always has five layers, and a track is mostly the way between the waypoints.
-            marked = pyogrio.read_info(file, layer="waypoints", force_feature_count=True)
-            kept = ["waypoints"] if marked["features"] else ["routes", "tracks"]
-            found = [(file, name) for name in kept]
+            # A track is mostly the way between the waypoints.
+            filled = list(_gpx_counts(file)) or ["waypoints"]
+            found = [(file, name) for name in (["waypoints"] if "waypoints" in filled else filled)]
         return [
             _Source(source, name, list(pyogrio.read_info(source, layer=name)["fields"]))
             for source, name in found
             if wanted in ("", name)
         ]
+
+
+def _gpx_counts(file: str) -> dict[str, int]:
+    """The features in each layer that has any. Its other layers only repeat the lines' points."""
+    import pyogrio
+
+    with ignoring(Warning):  # GDAL's chatter
+        counts = {
+            name: pyogrio.read_info(file, layer=name, force_feature_count=True)["features"]
+            for name in ("waypoints", "routes", "tracks")
+        }
+    return {name: int(count) for name, count in counts.items() if count}
+
+
+def _warn_of_tracks(file: str, label: str) -> None:
+    counts = _gpx_counts(file)
+    if counts.pop("waypoints", 0) and counts:
+        lines = " and ".join(count_of(n, name.removesuffix("s")) for name, n in counts.items())
+        message = (
+            f"read the waypoints of {label}, and left out its {lines}; to choose, give "
+            f"'{label}{_LAYER}waypoints' or '{label}{_LAYER}{next(iter(counts))}'"
+        )
+        warn("tracks_left_out", message, file=label, features=sum(counts.values()))
 
 
 def _fields(layers: list[_Source]) -> list[str]:

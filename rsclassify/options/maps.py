@@ -50,8 +50,8 @@ class LabelOptions(Options):
     field: str | None = option(
         None,
         kinds.Kind(str, "a field's name", "NAME"),
-        "The field of the points or polygons that holds their class. "
-        "Default: the only one, or the one called class, label or name.",
+        "The field of the points or polygons that holds their class, or layer if each file or "
+        "layer is one class. Default: the one called class, label or name, or the only one.",
     )
     reference_names: Any = option(
         None,

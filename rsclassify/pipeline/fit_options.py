@@ -1,5 +1,6 @@
 """A fit's options: the defaults that depend on others, and what cannot be done."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -168,9 +169,12 @@ def check_fittable(scene: Scene, options: FitOptions) -> None:
         needs_covariances(options)
         and most_classes(options) * features**2 > limits.COVARIANCE_VALUES
     ):
+        most = math.isqrt(limits.COVARIANCE_VALUES // most_classes(options))
+        fewer = f"lower --pca to {most} or less" if options.pca else "add --pca 20"
+        method = "--method kmeans with " if options.method == "isodata" else ""
         raise OptionError(
             f"{most_classes(options)} classes of {features} bands need too many covariances; "
-            "add --pca 20, or use --method kmeans with a distance that needs none"
+            f"{fewer}, or use {method}a --distance that needs none, such as euclidean"
         )
 
 

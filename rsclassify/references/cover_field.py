@@ -6,7 +6,7 @@ from typing import Any
 
 from rsclassify.errors import OptionError
 from rsclassify.records import default_name
-from rsclassify.support.messages import listing
+from rsclassify.support.messages import listing, warn
 from rsclassify.tables.class_tables import heading_key
 
 _USUAL = ("class", "classname", "label", "landcover", "cover")
@@ -70,6 +70,8 @@ def choose_field(
     waiting = [f for f in values if f not in filled and heading_key(f) in (*_USUAL, "name")]
     if waiting and (is_our_points(fields) or not {"layer", "tessellate"} & set(fields)):
         return waiting[0]
+    if ids and len(fields) == 1:
+        return _lone_id_or_layer(file, ids[0], values[ids[0]], has_layers)
     if has_layers:
         return next((field for field in values if field.lower() == "layer"), "layer")
     if len(ids) == 1 and len(set(values[ids[0]])) < len(values[ids[0]]):
@@ -81,6 +83,24 @@ def choose_field(
         f"{file} has no field of covers; add one called class, or give --examples once for each "
         f"cover's file, and the covers are named after the files{numbers}"
     )
+
+
+def _lone_id_or_layer(file: str, field: str, ids: list[str], one_of_several: bool) -> str:
+    """A GIS gives every new file an id, in which people number either covers or features."""
+    distinct = len(set(ids))
+    repeats = distinct < len(ids)
+    if one_of_several and (distinct == 1 or not repeats):
+        return "layer"
+    if one_of_several or not repeats:
+        remedy = "give --field layer" if one_of_several else "add a field called class"
+        warn(
+            "ids_as_covers",
+            f"{file} has only the field {field}, so each of its values is taken as a cover; if "
+            f"they only number the features, {remedy}, and otherwise give --field {field}",
+            file=file,
+            field=field,
+        )
+    return field
 
 
 def _filled_in(cells: Sequence[Any]) -> list[str]:

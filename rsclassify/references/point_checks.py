@@ -40,7 +40,8 @@ def warn_if_rounded(file: str, written: np.ndarray, crs: CRS | None, grid: Grid)
             "coarse_coordinates",
             f"the coordinates of {count_of(len(rounded), 'point')} of {file} look rounded to "
             f"{step:.5g}{' degrees' if in_degrees else ''}, which is {pixels:,.1f} pixels, so they "
-            "may lie on the wrong ground; save them again with all their digits",
+            "may lie on the wrong ground; unless they were laid out on a lattice, save them again "
+            "with all their digits",
             file=file,
             step=step,
             pixels=pixels,

@@ -45,15 +45,15 @@ class Samples(NamedTuple):
     rows: np.ndarray
     cols: np.ndarray
     codes: np.ndarray  # for `Reference.decode`
-    features: (
-        np.ndarray
-    )  # indexes into `Reference.features`, or -1 for a raster or a disputed pixel
+    #: Indexes into `Reference.features`, or -1 for a raster or a disputed pixel.
+    features: np.ndarray
 
 
 class Reference(ABC):
     features: Sequence[Feature] = ()  # every one of a vector file
     small = np.zeros(0, bool)  # by feature: whether it is a shape that holds no pixel's centre
     kind: str  # "points", or what else it holds
+    only_points = False
     blank = 0  # vector features with no label
     overlaps = True  # whether any of it lies on the grid
 

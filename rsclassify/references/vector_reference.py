@@ -77,6 +77,7 @@ class VectorReference(Reference):
         points, shapes = list[VectorFeature](), list[VectorFeature]()
         for feature in self._across_antimeridian([f for f in read if self._codes[f.record]]):
             (points if "Point" in feature.shape.geom_type else shapes).append(feature)
+        self.only_points = not shapes
         self.kind = "polygons or lines" if shapes else "points"
         if "spot" in fields and not shapes:
             self.kind = "spots, which are chosen for being typical"
@@ -234,8 +235,8 @@ def _filled_in(values: dict[str, Any]) -> dict[str, Any]:
 
 def _note_on_field(file: str, field: str, fields: list[str]) -> str:
     if field == "layer" and "layer" not in map(str.lower, fields):
-        return f"{file} has no field of covers, so it is one cover, named after the file"
-    return f"Reference classes: the field {field!r} of {file}"
+        return f"{file} has no field of covers, so it is one cover, named after the file."
+    return f"Took the covers from the field {field!r} of {file}."
 
 
 def _mark_pixels(shapes: np.ndarray, inner: np.ndarray, grid: Grid) -> np.ndarray:

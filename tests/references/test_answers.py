@@ -147,7 +147,38 @@ def test_files_with_no_field_of_covers_are_named_after_the_files(field):
     ]
     assert [entry.name for entry in classify(files, field=field).classes] == ["water", "wood"]
     with pytest.raises(OptionError, match=r"no field of covers; .* give --field id"):
-        classify(files[0])
+        classify(write("one.gpkg", centres(), {"id": range(12), "area": [1.0] * 12}))
+
+
+def test_a_lone_id_holds_the_covers_with_a_warning_if_it_may_not():
+    assert covers(write("a.gpkg", centres(), {"id": [7] * 6 + [9] * 6})) == ["7", "9"]
+    with pytest.warns(InputWarning, match="only the field id, .* add a field called class"):
+        assert covers(write("b.gpkg", centres()[[0, -1]], {"id": [7, 9]})) == ["7", "9"]
+    assert covers("b.gpkg", field="id") == ["7", "9"]
+    files = ["a.gpkg", write("c.gpkg", centres(rows=ROWS + 1), {"id": [7] * 6 + [9] * 6})]
+    with pytest.warns(InputWarning, match="give --field layer"):
+        assert [entry.name for entry in classify(files).classes] == ["7", "9"]
+
+
+def test_tracks_beside_waypoints_are_accounted_for(tmp_path):
+    lon, lat = TO_DEGREES(*shapely.get_coordinates(centres()).T)
+    places = [f'lat="{y}" lon="{x}"' for x, y in zip(lon, lat, strict=True)]
+    marks = "".join(f"<wpt {places[n]}><name>{NAMES[n]}</name></wpt>" for n in (0, 11))
+    track = f"<trk><name>reed</name><trkseg><trkpt {places[0]}/><trkpt {places[1]}/></trkseg></trk>"
+    for name, body in [("both", marks + track), ("walk", track)]:
+        (tmp_path / f"{name}.gpx").write_text(f'<gpx version="1.1" creator="a">{body}</gpx>')
+    with pytest.warns(InputWarning, match="left out its 1 track;"):
+        assert covers("both.gpx") == ["water", "wood"]
+    assert covers("both.gpx|layername=waypoints") == ["water", "wood"]
+    assert covers("walk.gpx") == ["reed"]
+
+
+def test_a_map_named_by_a_legend_is_assessed_by_its_codes():
+    examples = write("a.gpkg", centres(), {"class": [10] * 6 + [40] * 6})
+    classify(examples, output="coded.tif", legend={10: "water", 40: "wood"})
+    swapped = write("b.gpkg", centres(rows=ROWS + 1), {"class": [40] * 6 + [10] * 6})
+    found = rsclassify.assess("coded.tif", swapped)
+    assert found.overall_accuracy == 0 and not found.names_ignored
 
 
 def test_the_commonest_spelling_names_and_places_a_cover():

@@ -206,3 +206,21 @@ def test_a_map_on_its_own_keeps_its_codes(visit, tmp_path):
     assert [row["id"] for row in download(tab, tmp_path / "t.csv")] == [
         f"{n}0" for n in range(1, 7)
     ]
+
+
+def test_the_class_axis_shows_codes_evenly_spaced(visit, tmp_path):
+    codes = np.repeat([[10] * 10 + [40] * 10 + [523] * 10], 30, axis=0).astype("u2")
+    values = codes + np.random.default_rng(0).normal(size=codes.shape)
+    scene, labels = (
+        write_raster(tmp_path / "s.tif", values),
+        write_raster(tmp_path / "l.tif", codes),
+    )
+    options = {"keep_codes": True, "classes": 9, "context": 1, "report": tmp_path / "m.html"}
+    rsclassify.classify(scene, tmp_path / "m.tif", examples=labels, **options)
+    tab = visit(tmp_path / "m.html")
+    tab.select_option("#axis-y", index=0)
+    tab.select_option("#axis-x", "class")
+    places = tab.locator("#scatter circle").evaluate_all("all => all.map(c => c.cx.baseVal.value)")
+    assert np.diff(places)[0] > 50 and np.diff(places, 2) == pytest.approx([0], abs=0.1)
+    texts = tab.locator("#scatter svg text").all_text_contents()
+    assert texts.count("523") == 2  # on the axis, and on its centre

@@ -8,6 +8,7 @@ from typing import Any
 from rsclassify.errors import InputError, NoOverlapError
 from rsclassify.finishing.assessing.estimation import CoverArea
 from rsclassify.finishing.assessing.tally import Tally
+from rsclassify.model.parts import run_from_one
 from rsclassify.naming.covers import cover_key, first_spellings
 from rsclassify.records import LegendEntry, is_unnamed
 from rsclassify.support.messages import count_of, listing, warn
@@ -125,7 +126,8 @@ def compare_classes(legend: Sequence[LegendEntry], tally: Tally, match: str) -> 
         )
     known = list(dict.fromkeys(tally.covers.values()))
     paired = _by_name(legend, known) if match == "name" else {}
-    if match == "number":
+    by_code = match == "name" and not paired and _has_same_codes(legend, tally)
+    if match == "number" or by_code:
         paired = _by_number(legend, tally)
     majority = {k: max(known, key=votes[k].__getitem__) for k in sorted(votes) if k not in paired}
     class_labels = dict(sorted((paired | majority).items()))
@@ -136,6 +138,8 @@ def compare_classes(legend: Sequence[LegendEntry], tally: Tally, match: str) -> 
         rows[class_labels[number]].update(found)
     overruled = [entry for entry in legend if entry.id in majority and not is_unnamed(entry)]
     cautions, notes = [], [*tally.notes]
+    if by_code:
+        notes.append(f"Classes were paired by number, as {reference.name} has the map's codes.")
     if overruled:
         cautions.append(_names_ignored(overruled, majority, reference.name, match))
         warn("names_not_tested", cautions[-1], names=[entry.name for entry in overruled])
@@ -184,6 +188,14 @@ def _by_name(legend: Sequence[LegendEntry], known: list[str]) -> dict[int, str]:
     if named and not any(cover_key(entry.name) in spelling for entry in named):
         return {}
     return {entry.id: spelling.setdefault(cover_key(entry.name), entry.name) for entry in named}
+
+
+def _has_same_codes(legend: Sequence[LegendEntry], tally: Tally) -> bool:
+    """Whether the labels are bare numbers of a named map. Numbers 1..K may agree by chance."""
+    codes = {entry.id for entry in legend if not is_unnamed(entry)}
+    return not run_from_one([entry.id for entry in legend]) and all(
+        label in codes and cover == str(label) for label, cover in tally.covers.items()
+    )
 
 
 def _by_number(legend: Sequence[LegendEntry], tally: Tally) -> dict[int, str]:

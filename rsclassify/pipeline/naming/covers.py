@@ -33,7 +33,11 @@ def name_clusters(
         covers = covers_of(clusters, found.examples)
     pixels = count_of(int(found.examples.counts.sum()), "example pixel")
     job.notes.extend([*files.notes, f"Named {len(covers)} clusters from {pixels}"])
-    _check_covers(job, found, covers)
+    # The files' own notes count masked points, but not the masked parts of anything larger.
+    if found.masked and not all(reference.only_points for reference in files.references):
+        masked = count_of(found.masked.total(), "example pixel")
+        job.notes.append(f"Left out {masked} on masked ground")
+    _check_covers(found, covers)
     _check_contradictions(job, found, covers)
     _check_unseen(job, clustering, clusters, found)
     legend = (numbering or number_covers({name: name for name in found.names})).legend
@@ -54,19 +58,15 @@ def name_clusters(
 
 
 def _held_out(clusters: Clusters, found: ExamplePixels, files: ExampleFiles) -> HeldOut | None:
-    features = list(files.survey.features.values())
+    features = files.survey.count_used()
     if not (found.folds and has_enough(features)):
         return None
     return HeldOut(round(held_out_accuracy(clusters, found.folds), 6), sum(features))
 
 
-def _check_covers(job: Job, found: ExamplePixels, covers: np.ndarray) -> None:
+def _check_covers(found: ExamplePixels, covers: np.ndarray) -> None:
     """Warn of covers that the map lacks."""
     names = found.names
-    if found.masked:
-        job.notes.append(
-            f"Left out {count_of(found.masked.total(), 'example pixel')} on masked ground"
-        )
     if lost := sorted(set(found.masked) - set(names)):
         message = (
             f"every example of {_listed(lost)} lies on masked ground, so the map lacks that; "

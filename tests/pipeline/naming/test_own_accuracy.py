@@ -57,6 +57,22 @@ def test_whole_features_are_left_out(fields, tmp_path):
     assert found.overall_accuracy == 1 and found.example_share == 1
 
 
+def test_copies_of_features_are_left_out_with_them(fields, tmp_path):
+    scene, shapes, _ = fields
+    files = [write_shapes(tmp_path / f"{n}.gpkg", shapes, ["a", "b", "c"] * 12) for n in "ef"]
+    held_out = rsclassify.classify(scene, examples=files, context=1).to_dict()["held_out"]
+    assert held_out["features"] == 36 and held_out["accuracy"] < 0.55
+
+
+def test_masked_points_are_not_counted_and_are_noted_once(fields, tmp_path):
+    values = np.random.default_rng(0).normal(size=(2, 60, 60))
+    values[:, :10] = np.nan
+    points = write_shapes(tmp_path / "e.gpkg", shapely.centroid(fields[1]), ["a", "b"] * 18)
+    result = rsclassify.classify(write_raster(tmp_path / "s.tif", values), examples=points, **QUICK)
+    assert result.to_dict()["held_out"]["features"] == 30
+    assert sum("on masked ground" in note for note in result.notes) == 1
+
+
 def test_the_summary_of_a_named_map_has_the_held_out_figure_and_no_marks(run, tmp_path):
     points = FIXTURES / "landscape_points.csv"
     arguments = "classify", SCENE, "-k", 40, "--overwrite", "-o", tmp_path / "m.tif", "--examples"
@@ -109,3 +125,9 @@ def test_an_option_of_isodata_is_refused_without_naming_a_method():
     with pytest.raises(OptionError, match=r"--max-classes .* --examples") as raised:
         rsclassify.classify(SCENE, examples=SPOTS, max_classes=8)
     assert "--method" not in str(raised.value)
+
+
+def test_too_many_components_are_not_met_with_advice_to_add_pca(tmp_path):
+    scene = write_raster(tmp_path / "s.tif", np.ones((200, 30, 30)))
+    with pytest.raises(OptionError, match="lower --pca to 144 or less, or use a --distance"):
+        rsclassify.classify(scene, classes=400, method="kmeans", pca=150, distance="mahalanobis")
