@@ -62,8 +62,6 @@ def _assessment_lines(found: Assessment) -> Iterator[str]:
         f"\nOverall accuracy {found.overall_accuracy:.1%}, kappa {kappa}, "
         f"on {found.samples:,} samples."
     )
-    if found.example_share:
-        yield "THIS IS NOT THE ACCURACY OF THE MAP: it was tested on its own examples."
     yield from table.remarks_on_counts(found)
     if found.names_ignored:
         yield "THIS IS NOT THE ACCURACY OF THE MAP AS NAMED: its names were ignored."

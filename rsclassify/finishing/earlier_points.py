@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,10 @@ from rsclassify.references.reference import Feature
 from rsclassify.references.sample_design import drawn_pixel, is_numbered, number_in
 from rsclassify.support.addresses import label_of
 
-#: What is tried in order to repeat a draw: small seeds and years, and round numbers of points.
-_SEEDS, _COUNTS = range(2100), range(10, 5001, 10)
+#: What is tried in order to repeat a draw: small seeds and years, and round numbers.
+_SEEDS = range(2100)
+_COUNTS = [n * scale for scale in (1, 10, 100, 1000) for n in range(10, 100)]
+_FLOORS = (None, 5, 10, 15, 20, 25, 30, 40, 50, 60, 75, 80, 100, 150, 200, 250, 300, 500)
 #: Fields that are written afresh.
 _REWRITTEN = re.compile("point|row|column|fid|x|y|l(ong|at)itude|(stratum|design)(_px|_ha|_m2)?")
 
@@ -119,14 +122,30 @@ def was_drawn_from(job: MapJob, features: Sequence[Feature], pixels: np.ndarray)
     allocations = {tuple(wanted) for wanted in fitting.values()}
     if any(_draw_holds(sets, pixels, seed, wanted) for seed in _SEEDS for wanted in allocations):
         return True
-    # The last rows may have been deleted.
-    larger = (_allocation_holding(counts, pixels, more, None) for more in _COUNTS if more > n)
-    if any(wanted is not None and _draw_holds(sets, pixels, 0, wanted) for wanted in larger):
+    larger = [  # the last rows may have been deleted
+        (floor, wanted)
+        for more, floor in product(_COUNTS, _FLOORS)
+        if n < more <= 20 * n and (wanted := _allocation_holding(counts, pixels, more, floor))
+    ]
+    if any(_draw_holds(sets, pixels, 0, wanted) for _, wanted in larger):
         return True
-    # Any count of the smallest class could pass for --min-per-class, unless another shares it.
-    if any(floor is None or n > len(places) or (counts == floor).sum() > 1 for floor in fitting):
+    # The seed is unknown, so only the counts can tell. Any count of one class could pass for
+    # --min-per-class, so that explains it only if it is round, or if another class shares it.
+    if any(f in _FLOORS or n > len(places) or (counts == f).sum() > 1 for f in fitting):
         return None
+    looks_cut = n % 10 != 0  # few people ask for such a number of points
+    for floor, wanted in larger:
+        if (looks_cut or floor is None or wanted.count(floor) > 1) and _is_part(counts, wanted):
+            return None
     return False
+
+
+def _is_part(counts: np.ndarray, wanted: Sequence[int]) -> bool:
+    """Whether a random part of a sample could have these counts, by a lenient chi-square test."""
+    part, freedom = counts.sum() / sum(wanted), np.count_nonzero(wanted) - 1
+    expected = part * np.array(wanted)
+    misfit = ((counts - expected) ** 2 / np.maximum(expected, 1)).sum() / (1 - part)
+    return bool(misfit < freedom + 5 * (2 * freedom) ** 0.5 + 8)
 
 
 def _allocation_holding(

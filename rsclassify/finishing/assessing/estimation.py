@@ -86,22 +86,26 @@ class StratifiedSample:
         others = self.may_hold.sum(axis=1) > here
         unknown = None, None, None, None
         area, share = unknown if mapped_ha is None else self.area(true), self.share(true)
-        users = producers = None
+        users: Sequence[float | None] = unknown
+        producers: Sequence[float | None] = unknown
+        bases = {"area": true, "users_accuracy": mapped, "producers_accuracy": true}
         if mapped.any():
             users = self._fraction(true, mapped, np.array([here, here, others]))
-        if true.any():
+        if true.any() and here.any() and others.any():
             producers = self._fraction(mapped, true, np.array([here, others, here | others]))
-        bases = {"area": true, "users_accuracy": mapped, "producers_accuracy": true}
+        elif true.any():  # a map that shows the label nowhere, or everywhere, leaves no doubt
+            producers = float(here.any()), None, None, None
+            del bases["producers_accuracy"]
         return CoverArea(
             name=name,
             mapped_ha=mapped_ha,
             doubtful=tuple(key for key, basis in bases.items() if self._is_thin(basis)),
             **_named("hectares margin_ha lower_ha upper_ha", area),
             **_named("share share_margin share_lower share_upper", share),
-            **_named("users_accuracy users_margin users_lower users_upper", users or unknown),
+            **_named("users_accuracy users_margin users_lower users_upper", users),
             **_named(
                 "producers_accuracy producers_margin producers_lower producers_upper",
-                producers or unknown,
+                producers,
             ),
         )
 

@@ -139,8 +139,8 @@ def _check_own_map(strata: Strata, job: MapJob, classes: _Classes, tally: Tally)
         raise InputError(
             f"{name} does not record its strata, and its points are not those that sample draws "
             f"from {job.map.path.name}, so the areas would be wrong; give it to sample --extend "
-            "with the map that it was drawn from, which adds the strata. If this is that map, "
-            "and rows were removed, delete the field point"
+            "with the map that it was drawn from, which adds the strata. If you are sure that "
+            "this is that map, delete the field point"
         )
     return bool(own)
 

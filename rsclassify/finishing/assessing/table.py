@@ -38,6 +38,10 @@ def accuracy_csv(found: Assessment) -> str:
         overall["doubtful"] = "weighted_accuracy" if found.weighted_accuracy_doubtful else ""
     if found.majority_classes:
         overall["classes_labelled_by_majority"] = len(found.majority_classes)
+    if found.example_share:
+        overall["example_share"] = found.example_share
+    if found.cautions:
+        overall["cautions"] = ". ".join(found.cautions)
     keys = list(figures[0] | overall)
     totals = [sum(column) for column in zip(*found.matrix, strict=True)]
     rows = zip([*found.labels, "total"], [*found.matrix, totals], [*figures, overall], strict=True)
@@ -95,7 +99,9 @@ def weighted_accuracy_text(found: Assessment) -> str:
 
 
 def remarks_on_counts(found: Assessment) -> list[str]:
-    """What the plain counts of a stratified sample do not say."""
+    """What the plain counts do not say."""
+    if found.example_share:
+        return ["THIS IS NOT THE ACCURACY OF THE MAP: it was tested on its own examples."]
     if not (found.stratified or found.areas):
         return []
     remark = "These figures count every point alike, so they are not those of the whole map."

@@ -67,7 +67,7 @@ def test_the_worked_example_of_olofsson_and_others(tmp_path):
 
 
 def test_the_worked_example_of_stehman(tmp_path):
-    """Its data are as the R package mapaccuracy lists them."""
+    """Its data are as the R package mapaccuracy lists them. The figures are worked out here."""
     mapped = "AAAAAAABBB" + "ABBBBBBBBB" + "BBCCCCCCBB" + "DDDDDDDDDD"
     true = "AAAAACBABC" + "ABBBBBAABB" + "CCCCCDDBBA" + "DDDDDDDCCB"
     labels = np.ones((250, 400), "u1")
@@ -79,12 +79,23 @@ def test_the_worked_example_of_stehman(tmp_path):
     points.write_text("\n".join([f"{header},stratum,stratum_px", *lines]))
     with pytest.warns(InputWarning, match="40 in all"):
         found = estimated(map, points)
+    mapped, true = (np.reshape(list(letters), (4, 10)) for letters in (mapped, true))
+    weights, everywhere = np.array([0.4, 0.3, 0.2, 0.1]), np.ones((4, 10))
+
+    def ratio(y, x):
+        """The textbook's combined ratio estimator, and its margin."""
+        value = weights @ y.mean(axis=1) / (weights @ x.mean(axis=1))
+        variance = weights**2 @ (y - value * x).var(axis=1, ddof=1) / 10
+        return pytest.approx((value, 1.96 * variance**0.5 / (weights @ x.mean(axis=1))))
+
     a, b, c, _ = found.areas
-    figures = a.share, c.share, found.weighted_accuracy, b.users_accuracy, b.producers_accuracy
-    assert figures == pytest.approx((0.35, 0.20, 0.63, 0.574, 0.794), abs=5e-4)
-    margins = a.share_margin, c.share_margin, found.weighted_accuracy_margin, b.users_margin
-    errors = np.array([*margins, b.producers_margin]) / 1.96
-    assert errors == pytest.approx((0.082, 0.064, 0.085, 0.125, 0.117), abs=5e-4)
+    assert (a.share, a.share_margin) == ratio(true == "A", everywhere)
+    assert (c.share, c.share_margin) == ratio(true == "C", everywhere)
+    overall = found.weighted_accuracy, found.weighted_accuracy_margin
+    assert overall == ratio(mapped == true, everywhere)
+    right = (mapped == "B") & (true == "B")
+    assert (b.users_accuracy, b.users_margin) == ratio(right, mapped == "B")
+    assert (b.producers_accuracy, b.producers_margin) == ratio(right, true == "B")
 
 
 @pytest.mark.parametrize(("right", "wrong"), [(60, 0), (59, 1), (30, 30), (1, 899)])

@@ -175,7 +175,7 @@ def test_repeats_count_once_unless_they_disagree(first):
         assert assess(first, [*rows, rows[0] | {"name": 3 - rows[0]["name"]}]).samples == 599
 
 
-@pytest.mark.parametrize("options", [{}, {"seed": 42}, {"min_per_class": None}])
+@pytest.mark.parametrize("options", [{}, {"seed": 42}])
 def test_an_older_file_serves_only_its_own_map(first, later, options):
     rows = answered(first, **options)
     assert assess(first, undesigned(rows)).areas == assess(first, rows).areas
@@ -183,11 +183,29 @@ def test_an_older_file_serves_only_its_own_map(first, later, options):
         assess(later, undesigned(rows))
 
 
-def test_an_older_file_may_lack_rows_or_have_an_unusual_seed(first):
-    assert assess(first, undesigned(answered(first, min_per_class=None))[:400]).design_known
+@pytest.mark.parametrize("floor", [None, 300])
+def test_an_older_file_may_lack_its_last_rows(first, floor):
+    assert assess(first, undesigned(answered(first, min_per_class=floor))[:400]).design_known
+
+
+@pytest.mark.parametrize(("floor", "kept"), [(300, 600), (100, 600), (None, 400), (137, 333)])
+def test_an_older_file_with_an_unusual_seed_is_doubted_but_not_refused(first, floor, kept):
+    rows = undesigned(answered(first, seed=98765, min_per_class=floor))[:kept]
     with pytest.warns(InputWarning, match="may have been drawn from another map"):
-        found = assess(first, undesigned(answered(first, "odd.csv", seed=98765)))
+        assert assess(first, rows).weighted_accuracy_doubtful
+
+
+def test_an_older_file_whose_counts_could_fit_a_later_map_is_doubted(first, later):
+    with pytest.warns(InputWarning, match="may have been drawn from another map"):
+        found = assess(later, undesigned(answered(first, min_per_class=None)))
     assert found.weighted_accuracy_doubtful
+
+
+def test_a_cover_that_the_map_never_shows_is_certainly_not_found(first):
+    rows = [row | {"name": 3} if n < 20 else row for n, row in enumerate(answered(first))]
+    cover = assess(first, rows).areas[2]
+    assert cover.producers_accuracy == 0 and cover.margin_ha > 0
+    assert cover.producers_margin is cover.producers_lower is cover.producers_upper is None
 
 
 def test_the_points_that_the_last_release_wrote_still_serve_and_grow(tmp_path):

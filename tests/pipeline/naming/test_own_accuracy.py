@@ -53,8 +53,11 @@ def test_whole_features_are_left_out(fields, tmp_path):
     held_out = result.to_dict()["held_out"]
     assert held_out["features"] == 36 and held_out["accuracy"] < 0.55
     with pytest.warns(rsclassify.InputWarning, match="100% of the samples .* lie on the examples"):
-        found = rsclassify.assess(tmp_path / "m.tif", examples)
+        found = rsclassify.assess(tmp_path / "m.tif", examples, csv=tmp_path / "a.csv")
+        rsclassify.report(tmp_path / "m.tif", tmp_path / "r.html", reference=examples)
     assert found.overall_accuracy == 1 and found.example_share == 1
+    assert "lie on the examples" in (tmp_path / "a.csv").read_text("utf-8")
+    assert "NOT THE ACCURACY OF THE MAP" in (tmp_path / "r.html").read_text("utf-8")
 
 
 def test_copies_of_features_are_left_out_with_them(fields, tmp_path):

@@ -118,6 +118,12 @@ def test_spots_named_in_a_memory_layer_give_a_named_map(qgis, landscape, tmp_pat
 def test_sample_gives_points(qgis, mapped):
     outcome = qgis.run("sample", {"INPUT": mapped, "N": 30, "OUTPUT": "TEMPORARY_OUTPUT"})
     assert len(qgis.geometries(outcome["results"]["OUTPUT"])) == 30
+    earlier = outcome["results"]["OUTPUT"]
+    given = {"INPUT": mapped, "N": 10, "EXTEND": earlier, "OUTPUT": "TEMPORARY_OUTPUT"}
+    outcome = qgis.run("sample", given)
+    assert "error" not in outcome, outcome["error"]
+    more = qgis.geometries(outcome["results"]["OUTPUT"])
+    assert len(more) == 40 and more[:30] == qgis.geometries(earlier)
 
 
 def test_fields_are_listed_and_the_reference_starts_empty(qgis, mapped):

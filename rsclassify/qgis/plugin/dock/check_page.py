@@ -109,6 +109,8 @@ class CheckPage(Page):
             widgets.QTreeWidgetItem(self.figures, cells)
         self.figures.setColumnHidden(3, not any(cover.get("hectares") for cover in covers))
         self.assessed.emit(True)
+        if whole.get("example_share"):
+            return "These figures are not the map's accuracy: it was tested on its own examples."
         if not (share := whole.get("weighted_accuracy")):
             right = float(whole["overall_accuracy"])
             return f"The map is right at {right:.0%} of {whole['samples']} points."
