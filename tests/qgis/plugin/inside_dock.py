@@ -204,6 +204,17 @@ def checking(dock, truth):
     wait(dock)
     SEEN["verdict"], SEEN["figures"] = dock.messages.text(), page.figures.topLevelItemCount()
     shoot("5-checked")
+    answers = page.stepper.layer
+    earlier = Path(page.raster.source()).with_name("first.tif")
+    another = utils.iface.addRasterLayer(str(earlier), "another")
+    pause(300)
+    page.rasters.setLayer(another)
+    page.answers.setLayer(answers)
+    page.answers.activated.emit(page.answers.currentIndex())
+    pause()
+    click(page.finish)
+    wait(dock)
+    SEEN["other_verdict"] = dock.messages.text()
 
 
 def without_engine(dock):

@@ -85,5 +85,13 @@ def test_clicks_and_keys_lead_from_imagery_to_a_named_and_checked_map(
     assert float(total["overall_accuracy"]) == pytest.approx(right.mean(), abs=1e-5)
     assert f"{float(total['weighted_accuracy']):.1%}" in seen["verdict"]
     assert seen["figures"] == len(legend)
+    assert "The full table is another_accuracy.csv" in seen["other_verdict"]
+    *_, other = csv.DictReader((tmp_path / "another_accuracy.csv").read_text().splitlines())
+    first = [seen["first_legend"][row[2]][0] for row in checks]
+    strata = np.array(at(seen["map"], checks))
+    with rasterio.open(seen["map"]) as src:
+        weights = np.bincount(src.read(1).ravel())[strata] / np.bincount(strata)[strata]
+    expected = np.average(np.equal(at(tmp_path / "first.tif", checks), first), weights=weights)
+    assert float(other["weighted_accuracy"]) == pytest.approx(expected, abs=1e-3)
     assert seen["offers"] == [False, True]
     assert seen["unloaded"] and not seen["modules"]
