@@ -31,7 +31,11 @@ def check_own_examples(found: Assessment, job: MapJob, reference: Reference) -> 
         return step * np.array(count_examples(grounds, job.map.grid, rows, cols))
 
     examples, samples = np.sum([pair for _, pair in job.visit_blocks(count, "Comparing")], axis=0)
-    if examples <= _TOLERATED * samples:
+    tolerated, signatures = _TOLERATED, job.map.parts and job.map.parts.signatures
+    if reference.kind == "points" and signatures:  # random points fall on large examples by chance
+        pixels = sum(ground.row_step * sum(ground.runs[2::3]) for ground in grounds)
+        tolerated += 2 * pixels / max(signatures.counts.sum(), 1)
+    if examples <= tolerated * samples:
         return found
     share = float(examples / samples)
     caution = (

@@ -76,6 +76,17 @@ def test_masked_points_are_not_counted_and_are_noted_once(fields, tmp_path):
     assert sum("on masked ground" in note for note in result.notes) == 1
 
 
+def test_random_points_that_fall_on_large_examples_by_chance_are_not_them(fields, tmp_path):
+    scene, shapes, tones = fields
+    names = np.where(tones > 0, "light", "dark")
+    examples = write_shapes(tmp_path / "e.gpkg", shapes, names)  # over a third of the scene
+    rsclassify.classify(scene, tmp_path / "m.tif", examples=examples, context=1)
+    rows, cols = np.divmod(np.random.default_rng(0).permutation(3600)[:200], 60)
+    places = shapely.points(500_015 + 30 * cols, 5_799_985 - 30 * rows)
+    points = write_shapes(tmp_path / "p.gpkg", places, names[rows // 10 * 6 + cols // 10])
+    assert rsclassify.assess(tmp_path / "m.tif", points).example_share is None
+
+
 def test_the_summary_of_a_named_map_has_the_held_out_figure_and_no_marks(run, tmp_path):
     points = FIXTURES / "landscape_points.csv"
     arguments = "classify", SCENE, "-k", 40, "--overwrite", "-o", tmp_path / "m.tif", "--examples"
