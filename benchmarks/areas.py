@@ -84,7 +84,8 @@ def simulate(samples, points):
                 sums=np.ones((3, points)),
             )
             for figure, true, (lower, upper) in intervals(sample, matrix):
-                results[name][figure].append((lower <= true <= upper, upper - lower))
+                if lower is not None:  # a cover that the map never shows has an exact figure
+                    results[name][figure].append((lower <= true <= upper, upper - lower))
     return results
 
 

@@ -27,7 +27,7 @@ def test_a_model_shows_as_a_class_table_whose_names_stay_text(model):
         assert [cell.text for cell in row[1:5]] == [
             str(entry.id),
             entry.name,
-            entry.hint,
+            entry.hint if entry.name.startswith("Class") else "-",
             f"{entry.pixels:,}",
         ]
 

@@ -84,7 +84,7 @@ def test_auto_name_joins_classes_and_says_that_it_guessed(tmp_path, run):
     }
     assert any("guess" in note for note in summary["notes"])
     again = run("apply", image, "--model", tmp_path / "map.model.json", "-o", tmp_path / "2.tif")
-    assert again.stdout.split()[:3] == ["class", "name", "hint"]
+    assert again.stdout.split()[:3] == ["class", "name", "pixels"] and "(guess)" in again.stdout
 
 
 def test_auto_name_leaves_given_names_and_needs_no_pixels(tmp_path):

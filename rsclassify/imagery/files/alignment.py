@@ -16,10 +16,7 @@ from rsclassify.imagery.files.raster_file import RasterFile
 from rsclassify.support import limits
 from rsclassify.support.messages import listing, percent, warn
 
-_SEPARATE = (
-    "give each piece as an input of its own and, if you have given neither, add --mosaic to join "
-    "them or --scenes for a map of each"
-)
+_SEPARATE = "to join pieces into one map, add --mosaic; for a map of each, add --scenes"
 
 
 def common_grid(
