@@ -13,8 +13,8 @@ from rsclassify.cluster.rule import COVARIANCE_DISTANCES
 from rsclassify.cluster.signatures import Signatures
 from rsclassify.cluster.space import Space
 from rsclassify.errors import ModelError
-from rsclassify.features.context import Context
 from rsclassify.features.recipe import Recipe
+from rsclassify.model.context_record import context_document, read_context
 from rsclassify.model.json_values import Damage, array, field, require
 from rsclassify.model.parts import Derived, Parts, run_from_one
 from rsclassify.options.classes import DISTANCES
@@ -70,7 +70,7 @@ def _derived_document(derived: Derived) -> dict[str, Any]:
     context = derived.recipe.context
     return {
         "log_floors": _listed(derived.recipe.floors),
-        "context": context and {name: _listed(value) for name, value in vars(context).items()},
+        "context": context and context_document(context),
         "space": _space_document(derived.space),
         "centres": derived.centres.tolist(),
     }
@@ -252,22 +252,11 @@ def _derived(document: dict[str, Any], clusters: int, bands: int) -> Derived:
         require((floors > 0).all(), '"log_floors" must be positive')
     context = field(document, "context", dict | None)
     require(floors is not None or context is not None, '"derived" has no step')
-    recipe = Recipe(floors, None if context is None else _context(context, bands))
+    recipe = Recipe(floors, None if context is None else read_context(context, bands))
     space = _space(field(document, "space", dict), recipe.count(bands), "euclidean")
     centres = array(document, "centres", clusters, recipe.count(bands))
     require((np.abs(centres - space.origin) / 1e18 < space.scale).all(), "a centre is out of range")
     return Derived(recipe, space, centres)
-
-
-def _context(document: dict[str, Any], bands: int) -> Context:
-    size, floor = field(document, "size", int), field(document, "floor", float)
-    require(size in range(3, limits.CONTEXT + 1, 2), "the context's size is impossible")
-    knees, matrix = array(document, "knees", bands), array(document, "matrix", None, bands)
-    reaches = tuple(array(document, "reaches", 2).tolist())
-    require(len(matrix) <= bands and np.abs(matrix).max() < 1e15, '"matrix" is out of range')
-    require(knees.min() > 1e-200, '"knees" must be positive')
-    require(all(1e-20 < value < 1e20 for value in (floor, *reaches)), "the context is out of range")
-    return Context(size, array(document, "darks", bands), knees, matrix, reaches, floor)
 
 
 def _space(document: dict[str, Any], bands: int, distance: str) -> Space:
