@@ -30,8 +30,8 @@ from rsclassify.support.progress import Progress
 from rsclassify.support.staging import PathLike
 
 if TYPE_CHECKING:
-    from rsclassify.finishing.cover_numbers import Numbering
-    from rsclassify.references.example_files import ExampleFiles
+    from rsclassify.finishing.naming.votes import Examples
+    from rsclassify.pipeline.naming.fine_clusters import FineClusters
 
 
 def classify(
@@ -62,31 +62,39 @@ def classify(
         table = TableFile(outputs, writing.csv)
 
         job = run.start_job(fit_options.demands(scenes[0], how, bool(examples), writing.report))
-        parts = _fit_model(job, how, start, examples, run.numbering)
+        parts, fine = _fit_model(run, job, how, start, examples, for_spots=bool(writing.report))
         if writing.reject:  # rejection needs the signatures that mapping would otherwise find
             parts = mapping.with_signatures(job, parts)
-        result = mapping.draw_maps(job, parts, writing, destinations)
+        result = mapping.draw_maps(
+            job, parts, writing, destinations, fine.painted if fine else None
+        )
         if writing.report:
-            _write_reports(run, job, destinations, result, inputs, options)
+            _write_reports(run, job, destinations, result, inputs, options, fine)
         table.write(class_rows(result.classes, result.bands))
         return result
 
 
 def _fit_model(
+    run: Run,
     job: Job,
     options: FitOptions,
     start: Parts | None,
-    examples: "ExampleFiles | None",
-    numbering: "Numbering | None",
-) -> Parts:
-    """Cluster the pixels, join the clusters into covers if there are examples, and colour them."""
-    clustering = fitting.find_classes(job, options, start)
-    parts = clustering.parts
-    if examples:
-        from rsclassify.pipeline.naming.covers import name_clusters  # most runs need not load it
+    examples: "Examples | None",
+    for_spots: bool = False,
+) -> "tuple[Parts, FineClusters | None]":
+    """A model of spectral classes; or with examples, of fine clusters joined into covers."""
+    if not examples:
+        parts = fitting.find_classes(job, options, start).parts
+        return styling.style_new_model(job, parts, start), None
+    # Most runs need not load these.
+    from rsclassify.finishing.naming.covers import name_clusters
+    from rsclassify.pipeline.naming.fine_clusters import map_fine_clusters
 
-        parts = name_clusters(job, clustering, examples, numbering)
-    return styling.style_new_model(job, parts, start, numbering.colored if numbering else ())
+    fine = map_fine_clusters(run, job, options, examples, for_spots=for_spots)
+    with job.monitor.timing("examples"):
+        parts, notes = name_clusters(fine.parts, fine.survey)
+    job.notes.extend(notes)
+    return parts, fine
 
 
 def fit(
@@ -118,7 +126,7 @@ def fit_and_describe(
         table = TableFile(outputs, writing.csv)
 
         job = run.start_job(fit_options.demands(scenes[0], how, bool(examples)))
-        parts = mapping.with_signatures(job, _fit_model(job, how, start, examples, run.numbering))
+        parts = mapping.with_signatures(job, _fit_model(run, job, how, start, examples)[0])
         result = mapping.save_model(job, parts, outputs, path)
         table.write(class_rows(result.classes, result.bands))
         return Model(parts), result

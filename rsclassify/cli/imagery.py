@@ -124,13 +124,14 @@ def choose_k(console: Console, **options: Any) -> None:
 def spots(console: Console, **options: Any) -> None:
     """Choose the places most worth naming.
 
-    Fill in the name of each, and give the file to classify --examples. With --examples, the
-    spots are new ones, where that map would be least sure.
+    Fill in the name of each, and give the file to classify --examples, or with --clusters to the
+    much quicker relabel --examples. With --examples, the spots are new ones, where that map would
+    be least sure. INPUT is imagery, or a map that --clusters kept.
 
     \b
     Examples:
-      rsclassify spots scene.tif -n 24 -o spots.gpkg
-      rsclassify spots scene.tif -n 12 --examples spots.gpkg -o more.gpkg
+      rsclassify spots scene.tif -n 24 -o spots.gpkg --clusters fine.tif
+      rsclassify spots fine.tif -n 12 --examples spots.gpkg -o more.gpkg
     """
     found = rsclassify.spots(**options, progress=console.progress)
     console.note(*found.notes)
@@ -141,7 +142,9 @@ def spots(console: Console, **options: Any) -> None:
         )
     console.show(found.to_dict(), summaries.table(rows))
     given = " ".join(f"--examples {path}" for path in (*options.get("examples", ()), found.path))
-    console.note(f"Wrote {found.path}. Fill in each name, then run classify with {given}")
+    kept = options.get("clusters") or (found.clusters and found.clusters[0])
+    step = f"relabel {kept}" if kept else "classify"
+    console.note(f"Wrote {found.path}. Fill in each name, then run {step} with {given}")
     if page := options.get("report"):
         console.note(f"Or open {page}, and name them there")
 

@@ -10,23 +10,27 @@ from rsclassify.cli.assess import assess
 from rsclassify.cli.command_builder import MAP, command, output
 from rsclassify.cli.console import Console
 from rsclassify.options import maps as groups
+from rsclassify.options.naming import ExampleOptions
 from rsclassify.options.writing import MapFileOptions
 
 _WRITING = output("OUT.tif", "The map to write."), MapFileOptions, groups.MapRunOptions
 
 
-@command("relabel", MAP, groups.RelabelOptions, *_WRITING, required="table")
+@command("relabel", MAP, groups.RelabelOptions, ExampleOptions, *_WRITING)
 def relabel(console: Console, **options: Any) -> None:
-    """Name, colour and join a map's classes from a table.
+    """Name, colour and join a map's classes, from a table or from examples.
 
-    Classes that the table omits stay as they were. The new map's model gives the finished
-    classes directly when it is applied to another scene.
+    Classes that a table omits stay as they were. With --examples, each class takes the cover
+    that it looks most like, and no imagery is read; see spots --clusters. The new map's model
+    gives the finished classes directly when it is applied to another scene.
 
     \b
-    Example:
+    Examples:
       rsclassify relabel map.tif --table classes.csv -o named.tif
+      rsclassify relabel fine.tif --examples spots.gpkg -o named.tif
     """
-    summaries.show_result(console, rsclassify.relabel(**options, progress=console.progress))
+    result = rsclassify.relabel(**options, progress=console.progress)
+    summaries.show_result(console, result, fitted=bool(options.get("examples")))
 
 
 @command("merge", MAP, groups.MergeOptions, *_WRITING, required="classes")

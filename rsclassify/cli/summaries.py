@@ -84,7 +84,9 @@ def _result_lines(result: Result, fitted: bool) -> Iterator[str]:
             "example. To measure that, use rsclassify sample and rsclassify assess.",
             88,
         )
-    if fitted and "held_out" not in facts:  # the measures of fine clusters say nothing of covers
+    if (
+        "converged" in facts and "held_out" not in facts
+    ):  # the measures of fine clusters say nothing of covers
         state = "Converged" if facts["converged"] else "Not converged"
         measures = [f"inertia {facts['inertia']:.6g}"]
         if facts["distance"] != "euclidean":

@@ -12,23 +12,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from rsclassify.cluster.signatures import Signatures
 from rsclassify.errors import ModelError, OptionError
 from rsclassify.finishing import legends
+from rsclassify.finishing.edited_map import edited_result, write_edited
 from rsclassify.finishing.map_job import MapJob, open_map_job
 from rsclassify.finishing.smoothing import smooth_labels
 from rsclassify.model import Model
-from rsclassify.model.parts import Parts, describe_classes
 from rsclassify.options.base import split
 from rsclassify.options.maps import MapRunOptions, MergeOptions, SignatureOptions, SmoothOptions
+from rsclassify.options.naming import ExampleOptions
 from rsclassify.options.writing import MapFileOptions
 from rsclassify.output import signatures as signature_files
 from rsclassify.output.canvas import Canvas
-from rsclassify.output.maps import MapTarget, label_dtype, measure_extents, model_path
-from rsclassify.output.provenance import changed_options, command_line
-from rsclassify.output.tables import TableFile, class_rows
+from rsclassify.output.maps import MapTarget, model_path
+from rsclassify.output.provenance import changed_options
+from rsclassify.output.tables import TableFile
 from rsclassify.result import Result
 from rsclassify.support.progress import Progress
 from rsclassify.support.staging import Outputs, PathLike
@@ -41,7 +39,7 @@ def relabel(
     map: PathLike,
     output: PathLike,
     *,
-    table: PathLike | Mapping[int, str],
+    table: PathLike | Mapping[int, str] | None = None,
     progress: Progress | bool | None = None,
     **options: Any,
 ) -> Result:
@@ -49,8 +47,17 @@ def relabel(
 
     Classes of one name become one. Those that the table omits keep their names and colours.
     A common cover, such as forest, gets its usual colour unless the table gives one.
+
+    With `examples` in place of a table, each class takes the cover that it looks most like. That
+    needs the map's model, but no imagery. Then `map` may also be a folder of scenes' maps.
     """
-    writing, running = split(options, MapFileOptions, MapRunOptions)
+    labels, writing, running = split(options, ExampleOptions, MapFileOptions, MapRunOptions)
+    if (table is None) == (not labels.examples):
+        raise OptionError("relabel takes its names from either --table or --examples; give one")
+    if labels.examples:
+        from rsclassify.finishing.naming.relabel import relabel_by_examples  # slow to import
+
+        return relabel_by_examples(map, output, labels, writing, running, progress)
     given = read_namings(table, "--table")
     with _editing(map, output, writing, running, progress, table) as (job, write):
         regrouping = legends.regroup_by_name(job.map.legend, given, job.map.path.name)
@@ -147,39 +154,7 @@ def _write_edited(
     command: str,
     options: dict[str, Any],
 ) -> Result:
-    """Write `labels` with their new numbers, and the model that gives those directly."""
     old, legend, new_ids = job.map, regrouping.legend, regrouping.new_ids
     parts = old.parts and old.parts.regrouped([new_ids[entry.id] for entry in old.legend], legend)
-    line = command_line(command, [old.path], target.path, options | changed_options(target.options))
-    source = old.source | {"commands": [*old.commands, line]}
-    with job.monitor.timing("write"), _renumber(labels, new_ids) as renumbered:
-        counts, hectares = measure_extents(renumbered, old.grid, legend)
-        hints = parts.class_hints() if parts else ()
-        classes = describe_classes(legend, counts, _spectra(parts, counts), hectares, hints)
-        step = partial(job.monitor, f"Writing {target.path.name}")
-        target.write(renumbered, old.grid, classes, source, job.threads, step, parts)
-    if parts:
-        target.write_model(parts)
-    model = Model(parts) if parts else None
-    table.write(class_rows(classes, model.bands if model else ()))
-    return Result(
-        classes=classes,
-        valid_pixels=int(counts.sum()),
-        bands=model.bands if model else (),
-        model=model,
-        maps=(target.path,),
-        notes=regrouping.notes(),
-        seconds=job.monitor.seconds,
-    )
-
-
-def _renumber(labels: Canvas, new_ids: Mapping[int, int]) -> Canvas:
-    lookup = np.zeros(max(new_ids) + 1, label_dtype(max(new_ids.values())))
-    lookup[list(new_ids)] = list(new_ids.values())
-    return labels.derive(lambda window: lookup.take(labels.read(window)), lookup.dtype)
-
-
-def _spectra(parts: Parts | None, counts: np.ndarray) -> Signatures | None:
-    """The model's spectra are the map's only while it has the pixels that were fitted."""
-    fitted = parts.class_signatures("this") if parts and parts.signatures else None
-    return fitted if fitted is not None and np.array_equal(fitted.counts, counts) else None
+    extents = write_edited(job, old, labels, target, new_ids, legend, parts, (command, options))
+    return edited_result(job, [target], table, legend, parts, extents, regrouping.notes())

@@ -63,7 +63,7 @@ def open_map(
     except TypeError:
         raise OptionError(f"map must be a file's name, not {type(name).__name__}") from None
     with ExitStack() as stack:
-        with _open_dataset(path) as src:
+        with open_dataset(path) as src:
             _check_kind(src, path)
             dtype = label_dtype(255 if src.dtypes[0] == "uint8" else limits.CLASS_ID)
             labels = stack.enter_context(Canvas(src.shape, dtype, scratch))
@@ -86,7 +86,7 @@ def _with_host_edits(legend: tuple[LegendEntry, ...], path: Path) -> tuple[Legen
 
 
 @contextmanager
-def _open_dataset(path: Path) -> Iterator[Any]:
+def open_dataset(path: Path) -> Iterator[Any]:
     try:
         with (
             ungeoreferenced_allowed(),

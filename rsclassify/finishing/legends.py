@@ -87,6 +87,29 @@ def name_by_hints(parts: Parts) -> Regrouping:
     return regroup_by_name(parts.legend, table, "the model")
 
 
+def color_by_cover(
+    parts: Parts, pixels: np.ndarray, roles: Sequence[str | None], fixed: Sequence[str | None]
+) -> Parts:
+    """Give each class its `fixed` colour, its name's usual one, or one that suits its spectrum."""
+    names = [None if color else e.name for e, color in zip(parts.legend, fixed, strict=True)]
+    usual = legend_colors.by_name(names, [color for color in fixed if color])
+    fixed = [own or its for own, its in zip(fixed, usual, strict=True)]
+    # Signatures come later in some commands, and all must give the same colours.
+    covers = replace(parts, signatures=None).class_hints()
+    colors = legend_colors.by_cover(class_centres(parts), pixels, roles, covers, fixed)
+    return with_colors(parts, colors)
+
+
+def class_centres(parts: Parts) -> np.ndarray:
+    """The mean of each class's centres, as (classes, bands)."""
+    return np.array([parts.centres[its or slice(None)].mean(axis=0) for its in parts.members()])
+
+
+def with_colors(parts: Parts, colors: Sequence[str]) -> Parts:
+    pairs = zip(parts.legend, colors, strict=True)
+    return replace(parts, legend=tuple(replace(entry, color=color) for entry, color in pairs))
+
+
 def merge_alike(parts: Parts, classes: int, name: str) -> Regrouping:
     """Join the classes that cost least to confuse, until this many remain.
 

@@ -25,14 +25,7 @@ def smooth_labels(
 def _majority_of(labels: Canvas, size: int, window: Window) -> np.ndarray:
     if labels.is_blank(window):  # nodata stays nodata
         return labels.read(window)
-    reach, (height, width) = size // 2, labels.shape
-    top, left = window.row_off - reach, window.col_off - reach
-    bottom, right = top + window.height + 2 * reach, left + window.width + 2 * reach
-    inside = Window.from_slices(
-        (max(top, 0), min(bottom, height)), (max(left, 0), min(right, width))
-    )
-    beyond = (max(-top, 0), max(bottom - height, 0)), (max(-left, 0), max(right - width, 0))
-    return _majority(np.pad(labels.read(inside), beyond), size)
+    return _majority(labels.read_around(window, size // 2), size)
 
 
 def _majority(padded: np.ndarray, size: int) -> np.ndarray:

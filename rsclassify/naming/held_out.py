@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsclassify.naming.examples import Clusters, Examples, covers_of
+from rsclassify.naming.examples import Clusters, covers_of
 
 FOLDS = 5
 #: The fold of a raster's pixels, which form no features, and so are only learned from.
@@ -21,11 +21,12 @@ def has_enough(features: Sequence[int]) -> bool:
     )
 
 
-def held_out_accuracy(clusters: Clusters, folds: Sequence[tuple[Examples, Examples]]) -> float:
-    """The share of left-out pixels that get their own cover. A fold is (kept, left out)."""
-    right = total = 0
-    for kept, left_out in folds:
-        is_right = covers_of(clusters, kept)[left_out.clusters] == left_out.covers
-        right += int(left_out.counts[is_right].sum())
-        total += int(left_out.counts.sum())
-    return right / total
+def held_out_accuracy(clusters: Clusters, by_fold: np.ndarray) -> float | None:
+    """The share of left-out pixels that get their own cover, from the votes of each fold."""
+    votes, right, total = by_fold.sum(axis=0), 0, 0
+    for left_out in by_fold[:FOLDS]:
+        if 0 < left_out.sum() < votes.sum():
+            covers = covers_of(clusters, votes - left_out)
+            right += int(left_out[np.arange(len(covers)), covers].sum())
+            total += int(left_out.sum())
+    return right / total if total else None

@@ -1,59 +1,116 @@
-"""Which pixels are most worth naming. All points are in the feature space of the fit."""
+"""Which kinds of ground are most worth naming, and the clearest place to show for each."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rsclassify.naming.examples import RIDGE, Clusters, Examples, cover_scores
+from rsclassify.naming.examples import (
+    RIDGE,
+    Clusters,
+    cover_scores,
+    distances,
+    likeness_with_ridge,
+    solved_clusters,
+)
 
-#: How much a pixel's roughness counts against it, beside its distance from what it stands for.
-_EVENNESS = 1.5
+_RINGS = (1, 2, 4, 7)
+_AROUND = [(-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)]
+#: The rows and columns, from a place, of the pixels that it is judged by. Its own comes first.
+NEIGHBOURS = np.array(
+    [(0, 0), *((r * down, r * across) for r in _RINGS for down, across in _AROUND)]
+)
+_WEIGHTS = np.array([0.3, *np.repeat([0.3, 0.2, 0.12, 0.08], 8) / 8])
+#: The places that are judged for each spot: those whose own pixel is most like what is wanted.
+_SHORTLIST = 2000
+#: Shares are raised to this power, so that a rare and distinct kind of ground gets a spot too.
+_SAY = 1.0
+_STARTS, _ROUNDS = 3, 15
 #: A cluster is in doubt by 1/e less when its best cover leads the next by this much.
 _LEAD = 0.3
+_DOUBTFUL = 1000  # clusters that stand for all the doubtful ground
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """The pixels that may become spots."""
+    """The places that may become spots."""
 
     positions: np.ndarray
-    points: np.ndarray  # (pixels, features)
-    roughness: np.ndarray  # of the ground around each, as a distance
+    clusters: np.ndarray  # (places, NEIGHBOURS), and -1 where there is no valid pixel
 
 
-def choose_typical(targets: np.ndarray, candidates: Candidates) -> np.ndarray:
-    """For each target in turn, another candidate: like it, and in even ground, easy to name."""
-    points, chosen = candidates.points.astype(np.float32), []
-    lengths = (points**2).sum(axis=1)
-    penalty = (_EVENNESS * candidates.roughness).astype(np.float32)
-    for target in targets[: len(points)].astype(np.float32):
-        costs = np.sqrt(np.maximum(lengths - points @ (2 * target) + target @ target, 0)) + penalty
-        chosen.append(int(costs.argmin()))
-        penalty[chosen[-1]] = np.inf
-    return np.array(chosen, int)
+def main_kinds(clusters: Clusters, count: int, seed: int) -> np.ndarray:
+    """The centres of so many kinds of ground, the largest first: k-means of the clusters."""
+    present = clusters.shares > 0
+    points, weights = clusters.centres[present], clusters.shares[present] ** _SAY
+    rng = np.random.default_rng(seed)
+    starts = [_k_means(points, weights, count, rng) for _ in range(_STARTS)]
+    _, centres, kinds = min(starts, key=lambda found: found[0])
+    sizes = np.bincount(kinds, clusters.shares[present], len(centres))
+    return centres[np.resize(np.argsort(-sizes, kind="stable"), count)]
 
 
-def choose_least_sure(
-    clusters: Clusters, examples: Examples, candidates: Candidates, count: int
+def _k_means(
+    points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The cost, the centres and each point's centre. `cluster/` takes only whole weights."""
+    chosen, squares = list[int](), np.full(len(points), np.inf)
+    while len(chosen) < count and squares.any():
+        odds = weights * squares if chosen else weights
+        drawn = rng.choice(len(points), 4, p=odds / odds.sum())
+        outcomes = np.minimum(squares, distances(points[drawn], points) ** 2)
+        best = int((outcomes @ weights).argmin())
+        chosen.append(int(drawn[best]))
+        squares = outcomes[best]
+        squares[chosen[-1]] = 0
+    centres = points[chosen]
+    for _ in range(_ROUNDS):
+        scores = points @ (-2 * centres.T) + (centres**2).sum(axis=1)
+        kinds = scores.argmin(axis=1)
+        totals, sums = np.bincount(kinds, weights, len(centres)), np.zeros_like(centres)
+        np.add.at(sums, kinds, points * weights[:, None])
+        centres[totals > 0] = sums[totals > 0] / totals[totals > 0, None]
+    return float(weights @ ((points - centres[kinds]) ** 2).sum(axis=1)), centres, kinds
+
+
+def least_sure_kinds(
+    clusters: Clusters, votes: np.ndarray, offered: np.ndarray, count: int
 ) -> np.ndarray:
-    """The candidates whose names would settle most of the doubtful ground, each given the last.
+    """The centres of those `offered` clusters whose names would settle most doubtful ground.
 
     The kernel is taken as a covariance, which every example and every new spot reduces.
     """
-    repeats = -(-count // len(clusters.centres))
-    offered = choose_typical(np.tile(clusters.centres, (repeats, 1)), candidates)
-    ranked = np.sort(cover_scores(clusters, examples), axis=1)
+    ranked = np.sort(cover_scores(clusters, votes), axis=1)
     lead = ranked[:, -1] - ranked[:, -2] if ranked.shape[1] > 1 else 0
-    doubt = clusters.shares * np.exp(-lead / _LEAD)
-    points, size = np.vstack([clusters.centres, candidates.points[offered]]), len(doubt)
-    known = clusters.likeness(points, examples.points)
-    among = clusters.likeness(examples.points, examples.points) + np.diag(RIDGE / examples.counts)
-    left = clusters.likeness(points, points) - known @ np.linalg.solve(among, known.T)
-    chosen: list[int] = []
-    for _ in range(min(count, len(offered))):
-        gains = doubt @ left[:size, size:] ** 2 / (left.diagonal()[size:] + RIDGE)
-        gains[chosen] = -1
-        chosen.append(int(gains.argmax()))
-        row = left[size + chosen[-1]]
-        left = left - np.outer(row, row / (row[size + chosen[-1]] + RIDGE))
-    return offered[chosen]
+    doubt = np.cumsum(clusters.shares * np.exp(-lead / _LEAD))
+    steps = (np.arange(_DOUBTFUL) + 0.5) * doubt[-1] / _DOUBTFUL
+    ground, weights = np.unique(doubt.searchsorted(steps), return_counts=True)
+    nearest = distances(clusters.centres[ground], clusters.centres[offered]).argmin(axis=1)
+    offered = np.unique(offered[nearest])
+
+    solved, both = solved_clusters(votes), np.concatenate([offered, ground])
+    known = clusters.likeness(solved, both)
+    explained = np.linalg.solve(
+        likeness_with_ridge(clusters, solved, votes.sum(axis=1)), known[:, : len(offered)]
+    )
+    left = clusters.likeness(offered, both) - explained.T @ known
+    chosen = []
+    for _ in range(count):
+        gains = left[:, len(offered) :] ** 2 @ weights / (left.diagonal() + RIDGE)
+        chosen.append(best := int(gains.argmax()))
+        left -= np.outer(left[:, best], left[best] / (left[best, best] + RIDGE))
+    return clusters.centres[offered[chosen]]
+
+
+def clearest_places(clusters: Clusters, kinds: np.ndarray, candidates: Candidates) -> np.ndarray:
+    """For each kind in turn, another candidate: where the ground all round is most like it."""
+    own, chosen = candidates.clusters[:, 0], list[int]()
+    for kind in kinds[: len(own)]:
+        gaps = distances(kind[None], clusters.centres)[0]
+        gaps = np.append(gaps, 2 * clusters.typical_distance)  # which -1 picks
+        own_gaps = gaps[own]
+        own_gaps[chosen] = np.inf
+        size = min(_SHORTLIST, len(own) - len(chosen))
+        shortlist = np.flatnonzero(own_gaps <= np.partition(own_gaps, size - 1)[size - 1])
+        costs = gaps[candidates.clusters[shortlist]] @ _WEIGHTS
+        chosen.append(int(shortlist[costs.argmin()]))
+    return np.array(chosen, int)

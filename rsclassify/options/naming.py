@@ -60,6 +60,12 @@ class SpotOptions(Options):
         "Put spots only in these polygons, or where this raster is not zero. "
         "The whole scene is still what they stand for.",
     )
+    clusters: str | None = option(
+        None,
+        kinds.NEW_FILE,
+        "Also keep the map of fine clusters, with its model; with --scenes, in this folder. "
+        "relabel --examples names it, and spots asks more about it, with no new fit.",
+    )
     report: str | None = option(
         None, kinds.NEW_FILE, "Also write an HTML page on which to name the spots."
     )

@@ -45,7 +45,8 @@ class PageOptions(Options):
     spots: int | None = option(
         None,
         whole(0, 1000),
-        "Spots to name in the report; 0 for none. Default: 24, or none above 4 million pixels.",
+        "Spots to name in the report; 0 for none. Default: 24; or none above 4 million pixels, "
+        "unless there are --examples.",
     )
 
 

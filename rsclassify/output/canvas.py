@@ -75,6 +75,14 @@ class Canvas:
             parts = [self._load(*run)[:, within] for run, within, _ in self._runs(window)]
         return np.hstack(parts)
 
+    def read_around(self, window: Window, halo: int) -> np.ndarray:
+        """A window with so many more pixels on each side, which are 0 beyond the canvas."""
+        inside, beyond = [], []
+        for (start, stop), size in zip(window.toranges(), self.shape, strict=True):
+            inside.append((max(start - halo, 0), min(stop + halo, size)))
+            beyond.append((max(halo - start, 0), max(stop + halo - size, 0)))
+        return np.pad(self.read(Window.from_slices(*inside)), beyond)
+
     def write(self, window: Window, values: np.ndarray) -> None:
         with self._lock, self._explaining():
             for (offset, shape), within, given in self._runs(window):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rsclassify.cluster.fitter import Step
+from rsclassify.cluster.fitter import Spread, Step
 from rsclassify.errors import OptionError
 from rsclassify.geometry.grid import Grid
 from rsclassify.model import file as model_file
@@ -115,6 +115,13 @@ class MapTarget:
     def write_model(self, parts: Parts) -> None:
         if self.saves_model:
             self.outputs.write_text(model_path(self.path), model_file.to_text(parts))
+
+
+def renumber(labels: Canvas, new_ids: Mapping[int, int], highest: int, spread: Spread) -> Canvas:
+    """A new canvas, of the type that a legend with this `highest` id needs."""
+    lookup = np.zeros(max(new_ids) + 1, label_dtype(highest))
+    lookup[list(new_ids)] = list(new_ids.values())
+    return labels.derive(lambda at: lookup.take(labels.read(at)), lookup.dtype, spread=spread)
 
 
 def measure_extents(

@@ -30,6 +30,7 @@ def claim_destinations(
     options: MapOptions,
     separate: bool,
     unchanged_model: PathLike | None = None,
+    flag: str = "-o",
 ) -> list[Destination]:
     """Check that each scene's map, confidence and report can be written.
 
@@ -50,7 +51,7 @@ def claim_destinations(
 
     if separate and Path(output).suffix.lower() in (".tif", ".tiff"):
         raise OptionError(
-            f"with --scenes, -o is a folder that gets a map for each scene, not {output}"
+            f"with --scenes, {flag} is a folder that gets a map for each scene, not {output}"
         )
     destinations = []
     for scene, source in zip(scenes, sources, strict=True):

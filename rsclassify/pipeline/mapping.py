@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from rasterio.windows import Window
 
+from rsclassify.cluster.signatures import Signatures
 from rsclassify.cluster.statistics import Statistics
 from rsclassify.features.recipe import Recipe
 from rsclassify.finishing.smoothing import smooth_labels
@@ -21,7 +22,7 @@ from rsclassify.model.parts import Parts, describe_classes
 from rsclassify.options.writing import FormatOptions, MapOptions
 from rsclassify.output import geotiff
 from rsclassify.output.canvas import Canvas
-from rsclassify.output.maps import measure_extents
+from rsclassify.output.maps import measure_extents, renumber
 from rsclassify.pipeline.checks.classes import check_fit
 from rsclassify.pipeline.destinations import Destination
 from rsclassify.pipeline.job import Demands, Job, scene_notes
@@ -78,16 +79,20 @@ def _result(job: Job, parts: Parts, classes: tuple[MapClass, ...], **more: Any) 
 
 
 def with_signatures(job: Job, parts: Parts) -> Parts:
-    """Complete a new model with a pass that writes nothing."""
+    """Complete a new model with a pass that writes nothing, unless it has its signatures."""
+    if parts.signatures:
+        return parts
     sums = BandSums.of(job, len(parts.centres), covariances=True)
     with job.monitor.timing("label"):
         totals = job.engine.total(
             partial(measure_tile, Labeller(parts), sums), "Measuring the classes"
         )
-    return _with_totals(parts, sums, totals)
+    parts = with_totals(parts, sums, totals)
+    check_fit(parts)
+    return parts
 
 
-def _with_totals(parts: Parts, sums: BandSums, totals: Totals) -> Parts:
+def with_totals(parts: Parts, sums: BandSums, totals: Totals) -> Parts:
     """A new model, with the signatures and scatter that labelling has measured."""
     assert parts.fit is not None
     statistics = totals.statistics.pooled([[k] for k in range(len(parts.centres))])
@@ -98,7 +103,6 @@ def _with_totals(parts: Parts, sums: BandSums, totals: Totals) -> Parts:
     if parts.derived:  # its centres in band units were only the sample's
         known = signatures.counts[:, None] > 0
         parts = replace(parts, centres=np.where(known, signatures.means, parts.centres))
-    check_fit(parts)
     return parts
 
 
@@ -117,41 +121,64 @@ class _Drawn:
         return _Drawn(self.totals + other.totals, self.by_class + other.by_class, hectares, None)
 
 
+class Painted(NamedTuple):
+    """A lone scene that is labelled already, with each of the model's clusters numbered from 1."""
+
+    labels: Canvas
+    totals: Totals
+
+
 def draw_maps(
-    job: Job, parts: Parts, options: MapOptions, destinations: Sequence[Destination]
+    job: Job,
+    parts: Parts,
+    options: MapOptions,
+    destinations: Sequence[Destination],
+    painted: Painted | None = None,
 ) -> Result:
     """Style the model, and map each scene with it. A new model gets its signatures on the way."""
     parts = style_for_map(job, parts, options)
     is_new = parts.fit is not None and parts.signatures is None
     sums = BandSums.of(job, len(parts.centres), covariances=is_new)
     drawn = reduce(
-        add, (_draw_map(job, parts, options, sums, n, to) for n, to in enumerate(destinations))
+        add,
+        (_draw_map(job, parts, options, sums, n, to, painted) for n, to in enumerate(destinations)),
     )
     if is_new:
-        parts = _with_totals(parts, sums, drawn.totals)
-    targets = [destination.map for destination in destinations if destination.map]
-    for target in targets:
-        target.write_model(parts)
+        parts = with_totals(parts, sums, drawn.totals)
+        check_fit(parts)
+    write_models(parts, destinations)
     signatures, hints = sums.signatures(drawn.by_class), with_hints(job, parts).class_hints()
     classes = describe_classes(parts.legend, signatures.counts, signatures, drawn.hectares, hints)
-    return _result(job, parts, classes, maps=tuple(t.path for t in targets), labels=drawn.labels)
+    paths = tuple(to.map.path for to in destinations if to.map)
+    return _result(job, parts, classes, maps=paths, labels=drawn.labels)
 
 
 def _draw_map(
-    job: Job, parts: Parts, options: MapOptions, sums: BandSums, scene: int, to: Destination
+    job: Job,
+    parts: Parts,
+    options: MapOptions,
+    sums: BandSums,
+    scene: int,
+    to: Destination,
+    painted: Painted | None,
 ) -> _Drawn:
-    grid, labeller, monitor = job.scenes[scene].grid, Labeller(parts), job.monitor
-    which = f" {scene + 1} of {len(job.scenes)}" if len(job.scenes) > 1 else ""
-    dtypes = [labeller.class_of.dtype, *([np.float32, np.float32] if to.confidence else [])]
+    grid, monitor = job.scenes[scene].grid, job.monitor
     with ExitStack() as stack:
-        labels, *layers = (stack.enter_context(Canvas(grid.shape, d, job.scratch)) for d in dtypes)
         with monitor.timing("label"):
-            task = partial(label_tile, labeller, sums, bool(layers))
-            totals = _paint(job, scene, task, f"Labelling{which}", [labels, *layers])
-            by_class = totals.statistics.pooled(parts.members())
+            if painted and not (to.confidence or parts.reject):
+                new_ids, totals = dict(enumerate(parts.class_of.tolist(), 1)), painted.totals
+                canvases = [renumber(painted.labels, new_ids, max(parts.ids), job.engine.spread)]
+                stack.enter_context(canvases[0])
+            else:
+                labeller = Labeller(parts)
+                dtypes = [labeller.class_of.dtype, *([np.float32] * 2 if to.confidence else [])]
+                canvases = [stack.enter_context(Canvas(grid.shape, d, job.scratch)) for d in dtypes]
+                task = partial(label_tile, labeller, sums, bool(to.confidence))
+                totals = paint(job, scene, task, canvases)
+            (labels, *layers), by_class = canvases, totals.statistics.pooled(parts.members())
         if options.smooth or options.min_pixels:
             with monitor.timing("smooth"):
-                step = partial(monitor, f"Smoothing{which}")
+                step = partial(monitor, _stage(job, "Smoothing", scene))
                 labels = stack.enter_context(
                     smooth_labels(
                         labels, options.smooth, options.min_pixels, job.engine.spread, step
@@ -159,23 +186,40 @@ def _draw_map(
                 )
                 by_class = _measure_map(job, scene, labels, parts.ids, sums)
         with monitor.timing("write"):
-            hectares = measure_extents(labels, grid, parts.legend, by_class.counts)[1]
-            if to.map is None:
-                whole = labels.read(Window(0, 0, grid.width, grid.height))
-                return _Drawn(totals, by_class, hectares, whole)
-            signatures = sums.signatures(by_class)
-            classes = describe_classes(parts.legend, signatures.counts, signatures, hectares)
-            step = partial(monitor, f"Writing {to.map.path.name}")
-            to.map.write(labels, grid, classes, to.source, job.plan.threads, step, parts)
-            if to.confidence:
+            hectares = write_map(job, scene, labels, parts, sums.signatures(by_class), to)
+            if to.map and to.confidence:
                 picture = geotiff.Raster(layers, grid, np.nan, ["distance", "margin"])
                 _write_confidence(job, to.map.outputs.staged(to.confidence), picture, options.cog)
-    return _Drawn(totals, by_class, hectares, None)
+        whole = None if to.map else labels.read(Window(0, 0, grid.width, grid.height))
+    return _Drawn(totals, by_class, hectares, whole)
 
 
-def _paint(job: Job, scene: int, task: Any, stage: str, canvases: list[Canvas]) -> Totals:
+def write_map(
+    job: Job, scene: int, labels: Canvas, parts: Parts, classes: Signatures, to: Destination
+) -> np.ndarray | None:
+    """Write one scene's map, if it has a file, and return the hectares of each class."""
+    grid = job.scenes[scene].grid
+    hectares = measure_extents(labels, grid, parts.legend, classes.counts)[1]
+    if to.map:
+        rows = describe_classes(parts.legend, classes.counts, classes, hectares)
+        step = partial(job.monitor, f"Writing {to.map.path.name}")
+        to.map.write(labels, grid, rows, to.source, job.plan.threads, step, parts)
+    return hectares
+
+
+def write_models(parts: Parts, destinations: Sequence[Destination]) -> None:
+    for destination in destinations:
+        if destination.map:
+            destination.map.write_model(parts)
+
+
+def _stage(job: Job, name: str, scene: int) -> str:
+    return f"{name} {scene + 1} of {len(job.scenes)}" if len(job.scenes) > 1 else name
+
+
+def paint(job: Job, scene: int, task: Any, canvases: list[Canvas]) -> Totals:
     """Label each tile of a scene, and put its classes and confidence on the canvases."""
-    totals = None
+    totals, stage = None, _stage(job, "Labelling", scene)
     each = job.surveyor.on_the_way if job.surveyor else job.engine.each
     for place, labelled in each(task, stage, scene):
         for canvas, layer in zip(canvases, [labelled.classes, *labelled.confidence], strict=True):

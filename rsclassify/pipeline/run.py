@@ -14,8 +14,7 @@ from rsclassify.support.progress import Monitor, Progress
 from rsclassify.support.staging import Outputs
 
 if TYPE_CHECKING:
-    from rsclassify.finishing.cover_numbers import Numbering
-    from rsclassify.references.example_files import ExampleFiles
+    from rsclassify.finishing.naming.votes import Examples
 
 
 class Run(ExitStack):
@@ -25,7 +24,6 @@ class Run(ExitStack):
     """
 
     scenes: Sequence[Scene]
-    numbering: "Numbering | None" = None  # of the examples' covers, if the options fix it
 
     def __init__(self, options: RunOptions, progress: Progress | bool | None) -> None:
         super().__init__()
@@ -42,20 +40,15 @@ class Run(ExitStack):
         self._inputs += [path for scene in self.scenes for path in scene.paths]
         return self.scenes
 
-    def open_examples(self, options: ExampleOptions, output: Any = None) -> "ExampleFiles | None":
+    def open_examples(self, options: ExampleOptions, output: Any = None) -> "Examples | None":
         """The files of examples. A map that is their `legend` may also be the `output` map."""
         if not options.examples:
             return None
-        from rsclassify.finishing.cover_numbers import number_examples, open_legend
-        from rsclassify.references.example_files import ExampleFiles  # slow to import
+        from rsclassify.finishing.naming.votes import Examples  # slow to import
 
-        files = ExampleFiles(self, self.scenes, options)
-        self._inputs += [*files.paths, options.reference_names]
-        if options.legend is not None or options.keep_codes:
-            given = open_legend(options.legend)
-            self.numbering = number_examples(files, given, options.keep_codes)
-            self._inputs += given.files_to_keep(output)
-        return files
+        examples = Examples(self, [scene.grid for scene in self.scenes], options, output)
+        self._inputs += examples.inputs
+        return examples
 
     def open_outputs(self, overwrite: bool, *other_inputs: Any) -> Outputs:
         """The outputs arrive together when the run ends well, and never replace an input."""

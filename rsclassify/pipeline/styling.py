@@ -1,15 +1,13 @@
 """A model's hints and colours, and the names and rejection that a map's options give to it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from rsclassify.errors import OptionError
 from rsclassify.finishing import legends
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts
-from rsclassify.naming import legend_colors, palette
+from rsclassify.naming import palette
 from rsclassify.naming.hints import can_hint, guess_covers
 from rsclassify.options.reading import InputOptions
 from rsclassify.options.writing import MapOptions
@@ -41,16 +39,12 @@ def check_nameable(
     )
 
 
-def style_new_model(
-    job: Job, parts: Parts, start: Parts | None = None, colored: Collection[int] = ()
-) -> Parts:
-    """A new model with its hints and colours. Those from `start`, or of `colored` ids, stay."""
+def style_new_model(job: Job, parts: Parts, start: Parts | None = None) -> Parts:
+    """A new model with its hints and colours. Colours from `start` stay."""
     # Bare centres come with colours that nobody chose.
     chosen = start and (start.signatures or _colors(start) != palette.distinct(len(start.legend)))
     kept = {(entry.name, entry.color) for entry in start.legend} if start and chosen else set()
-    fixed = [
-        e.color if e.id in colored or (e.name, e.color) in kept else None for e in parts.legend
-    ]
+    fixed = [entry.color if (entry.name, entry.color) in kept else None for entry in parts.legend]
     return _colored_by_cover(job, with_hints(job, parts), fixed)
 
 
@@ -62,9 +56,15 @@ def style_for_map(job: Job, parts: Parts, options: MapOptions) -> Parts:
     if options.palette == "cover":
         return _colored_by_cover(job, with_hints(job, parts), [None] * len(parts.legend))
     if options.palette == "natural":
-        pixels, roles = job.survey.glance().T, _roles(job.scenes[0], parts)
-        return _with_colors(parts, palette.natural_colors(_class_centres(parts), pixels, roles))
+        return with_natural_colors(job, parts)
     return parts
+
+
+def with_natural_colors(job: Job, parts: Parts) -> Parts:
+    pixels, roles = job.survey.glance().T, _roles(job.scenes[0], parts)
+    return legends.with_colors(
+        parts, palette.natural_colors(legends.class_centres(parts), pixels, roles)
+    )
 
 
 def needs_pixels(parts: Parts, options: MapOptions) -> bool:
@@ -80,7 +80,7 @@ def style_without_pixels(parts: Parts, options: MapOptions) -> Parts:
         guessed = legends.name_by_hints(parts)
         parts = parts.regrouped([guessed.new_ids[e.id] for e in parts.legend], guessed.legend)
     if options.palette == "distinct":
-        parts = _with_colors(parts, palette.distinct(len(parts.legend)))
+        parts = legends.with_colors(parts, palette.distinct(len(parts.legend)))
     return parts
 
 
@@ -94,15 +94,7 @@ def with_hints(job: Job, parts: Parts) -> Parts:
 
 
 def _colored_by_cover(job: Job, parts: Parts, fixed: Sequence[str | None]) -> Parts:
-    names = [None if color else e.name for e, color in zip(parts.legend, fixed, strict=True)]
-    usual = legend_colors.by_name(names, [color for color in fixed if color])
-    fixed = [own or its for own, its in zip(fixed, usual, strict=True)]
-    pixels, roles = job.survey.glance().T, _roles(job.scenes[0], parts)
-    # Signatures come later in some commands, and all must give the same colours.
-    covers = replace(parts, signatures=None).class_hints()
-    return _with_colors(
-        parts, legend_colors.by_cover(_class_centres(parts), pixels, roles, covers, fixed)
-    )
+    return legends.color_by_cover(parts, job.survey.glance().T, _roles(job.scenes[0], parts), fixed)
 
 
 def _roles(scene: Scene, parts: Parts | None) -> list[str | None]:
@@ -111,14 +103,5 @@ def _roles(scene: Scene, parts: Parts | None) -> list[str | None]:
     ]
 
 
-def _class_centres(parts: Parts) -> np.ndarray:
-    return np.array([parts.centres[its or slice(None)].mean(axis=0) for its in parts.members()])
-
-
 def _colors(parts: Parts) -> tuple[str, ...]:
     return tuple(entry.color for entry in parts.legend)
-
-
-def _with_colors(parts: Parts, colors: Sequence[str]) -> Parts:
-    pairs = zip(parts.legend, colors, strict=True)
-    return replace(parts, legend=tuple(replace(entry, color=color) for entry, color in pairs))

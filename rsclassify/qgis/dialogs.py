@@ -50,7 +50,7 @@ DIALOGS = {
         "elbow,silhouette,cluster",
         {"best_k": "Recommended number of classes"},
     ),
-    "relabel": Dialog("Name and join classes", "table", "relabel,legend,reclassify"),
+    "relabel": Dialog("Name and join classes", "table examples field", "relabel,legend,reclassify"),
     "merge": Dialog("Merge similar classes", "", "join,separability"),
     "smooth": Dialog("Smooth a map", "size min_pixels", "majority,sieve,speckle"),
     "sample": Dialog(
@@ -206,6 +206,7 @@ CHANGES: Changes = {
         "filter": "Models and signatures (*.json *.csv *.gsg);;All (*)",
     },
     "confidence": {"widget": "new_raster"},
+    "clusters": {"widget": "new_raster", "label": "Map of fine clusters"},
     "report": {"filter": _HTML},
     "plot": {"filter": "PNG files (*.png);;SVG files (*.svg);;PDF files (*.pdf)"},
     "scenes": {

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from rsclassify.errors import InputError, NoOverlapError
-from rsclassify.imagery.scene import Scene
+from rsclassify.geometry.grid import Grid
 from rsclassify.options.naming import ExampleOptions
 from rsclassify.references.accounts import account_for
 from rsclassify.references.example_survey import survey_examples
@@ -17,14 +17,14 @@ from rsclassify.support.messages import listing
 class ExampleFiles:
     """The files of `--examples`, laid on each scene. Opening them finds what is wrong with them."""
 
-    def __init__(self, stack: ExitStack, scenes: Sequence[Scene], options: ExampleOptions) -> None:
-        self.by_scene: list[list[Reference]] = [[] for _ in scenes]
+    def __init__(self, stack: ExitStack, grids: Sequence[Grid], options: ExampleOptions) -> None:
+        self.by_scene: list[list[Reference]] = [[] for _ in grids]
         self.label, self._by_file = listing(options.examples, 4), list[list[Reference]]()
         several, failures = len(options.examples) > 1, list[InputError]()
         for path in options.examples:
             on_scenes, failure = [], None
-            for scene, references in zip(scenes, self.by_scene, strict=True):
-                opening = open_reference(path, scene.grid, options, one_of_several=several)
+            for grid, references in zip(grids, self.by_scene, strict=True):
+                opening = open_reference(path, grid, options, one_of_several=several)
                 try:
                     on_scenes.append(stack.enter_context(opening))
                     references.append(on_scenes[-1])
@@ -46,7 +46,7 @@ class ExampleFiles:
         files = [on_scenes[0] for on_scenes in self._by_file]
         #: The label of every feature of every file.
         self.written = [feature.label for file in files for feature in file.features]
-        self.survey = survey_examples(self.by_scene, [scene.grid for scene in scenes], self.label)
+        self.survey = survey_examples(self.by_scene, grids, self.label)
         warn_of_typos(files)
 
     def account(self) -> None:

@@ -12,7 +12,6 @@ from rsclassify.engine.threads import Threads
 from rsclassify.finishing.finished_map import FinishedMap
 from rsclassify.geometry.grid import Grid
 from rsclassify.imagery.bands import Band
-from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts, describe_classes
 from rsclassify.naming import palette
 from rsclassify.naming.hints import guess_covers
@@ -42,11 +41,11 @@ class Contents:
 
 
 def gather_spot_contents(
-    reader: MapReader, scene: Scene, valid_pixels: int, questions: Questions
+    reader: MapReader, grid: Grid, imagery: Imagery, questions: Questions
 ) -> Contents:
-    contents = Contents(scene.grid, (), None)
-    sheets = {"overview": layout.overview(scene.grid.shape)}
-    _add_pictures(contents, Imagery(scene), reader, sheets, np.array([valid_pixels]), questions)
+    contents, sheets = Contents(grid, (), None), {"overview": layout.overview(grid.shape)}
+    valid_pixels = (questions.overview > 0).mean() * grid.width * grid.height
+    _add_pictures(contents, imagery, reader, sheets, np.array([int(valid_pixels) + 1]), questions)
     return contents
 
 

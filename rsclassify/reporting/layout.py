@@ -67,9 +67,12 @@ class Sheet:
         """What it shows of a block of the map."""
         return (cut.part(block, window) for cut in self.cuts if cut.meets(window))
 
-    def copy(self, block: np.ndarray, window: Window, sheet: np.ndarray) -> None:
-        for part, target in self.parts(block, window):
-            sheet[target] = part
+    def read(self, labels: Canvas) -> np.ndarray:
+        picture = np.zeros(self.shape, labels.dtype)
+        for window in filter(self.meets, blocks(labels.shape)):
+            for part, target in self.parts(labels.read(window), window):
+                picture[target] = part
+        return picture
 
 
 def overview(shape: tuple[int, int]) -> Sheet:

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from rsclassify.errors import without_secrets
+from rsclassify.errors import InputError, without_secrets
 from rsclassify.finishing.finished_map import FinishedMap
 from rsclassify.geometry.coordinates import crs_name
-from rsclassify.imagery.scene import Scene
+from rsclassify.geometry.grid import Grid
 from rsclassify.naming.covers import COVER_COLORS
 from rsclassify.naming.hints import REASONS
 from rsclassify.output.canvas import Canvas, blocks
@@ -22,8 +22,9 @@ from rsclassify.output.maps import model_path
 from rsclassify.records import FitRecord, LegendEntry, MapClass, default_name
 from rsclassify.reporting.contents import Contents, gather_spot_contents
 from rsclassify.reporting.markup import text as _text
-from rsclassify.reporting.page_pixels import MapReader
+from rsclassify.reporting.page_pixels import MapReader, Tiles
 from rsclassify.reporting.questions import Questions
+from rsclassify.reporting.source_imagery import Imagery
 from rsclassify.support import shell
 from rsclassify.support.host import host
 from rsclassify.support.messages import printable
@@ -58,16 +59,22 @@ def map_page(
 
 
 def spots_page(
-    scene: Scene, valid_pixels: int, questions: Questions, threads: int, progress: Progress
+    grid: Grid,
+    imagery: Imagery,
+    questions: Questions,
+    threads: int,
+    progress: Progress,
+    tiles: Tiles | None = None,
 ) -> str:
     """The page of spots alone. Its imagery is read as if under a map of one class."""
-    with Canvas(scene.grid.shape, np.uint8) as labels:
+    with Canvas(grid.shape, np.uint8) as labels:
         for window in blocks(labels.shape):
             labels.write(window, np.ones((window.height, window.width), np.uint8))
-        reader = MapReader(labels, [LegendEntry(1, "", "#000000")], threads, progress)
-        return _page(
-            gather_spot_contents(reader, scene, valid_pixels, questions), scene.name, [], []
-        )
+        reader = MapReader(labels, [LegendEntry(1, "", "#000000")], threads, progress, tiles)
+        contents = gather_spot_contents(reader, grid, imagery, questions)
+    if contents.imagery is None:
+        raise InputError(f"{imagery.scene.name} has no data under the map; drop --report")
+    return _page(contents, imagery.scene.name, [], [])
 
 
 def _page(

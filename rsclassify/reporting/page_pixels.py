@@ -13,7 +13,7 @@ from rsclassify.engine.plan import MIB, pixel_bytes, places
 from rsclassify.engine.threads import Threads
 from rsclassify.engine.tiles import Place, Tile, read_tile
 from rsclassify.imagery.bands import Band
-from rsclassify.output.canvas import Canvas, blocks, visit_blocks
+from rsclassify.output.canvas import Canvas, visit_blocks
 from rsclassify.records import LegendEntry
 from rsclassify.reporting.layout import Sheet
 from rsclassify.reporting.source_imagery import Imagery
@@ -69,11 +69,7 @@ class MapReader:
         self.place_of[[entry.id for entry in legend]] = np.arange(1, len(legend) + 1)
 
     def read_classes(self, sheet: Sheet) -> np.ndarray:
-        picture = np.zeros(sheet.shape, self.labels.dtype)
-        wanted = [window for window in blocks(self.labels.shape) if sheet.meets(window)]
-        for window, block in visit_blocks(self.labels.read, wanted):
-            sheet.copy(block, window, picture)
-        return self.place_of.take(picture)
+        return self.place_of.take(sheet.read(self.labels))
 
     def read_imagery(
         self, imagery: Imagery, counts: np.ndarray, sheets: Sequence[Sheet], shown: list[int]

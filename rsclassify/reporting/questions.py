@@ -9,20 +9,19 @@ import numpy as np
 from rsclassify.geometry.coordinates import NO_CRS
 from rsclassify.geometry.grid import Grid
 from rsclassify.naming import palette
-from rsclassify.naming.examples import RIDGE, Clusters, Examples
+from rsclassify.naming.examples import MOST_SOLVED, RIDGE, Clusters
 from rsclassify.reporting import layout, pictures
 
 
 @dataclass(frozen=True, eq=False)
 class Questions:
-    """The spots to name. Points are in the space of the fine clusters that `command` finds."""
+    """The spots to name. The clusters are those that `command` will name."""
 
     places: np.ndarray  # (spots, 2): rows and columns
-    points: np.ndarray  # (spots, features)
     homes: np.ndarray  # each spot's cluster
     clusters: Clusters
     overview: np.ndarray  # the cluster at each pixel of `layout.overview`, from 1; 0 if none
-    earlier: Examples | None  # those that the user has given already
+    earlier: np.ndarray  # the votes of the examples that the user has given already
     names: Sequence[str]  # of their covers
     file: str  # the name of the download
     field: str  # that holds the names in it
@@ -30,13 +29,13 @@ class Questions:
 
     def data(self, grid: Grid) -> dict[str, Any]:
         """For the page's script."""
-        spots = zip(self.places.tolist(), self.homes.tolist(), _round(self.points), strict=True)
+        spots = zip(self.places.tolist(), self.homes.tolist(), strict=True)
         return {
-            "spots": [{"row": r, "col": c, "cluster": k, "point": p} for (r, c), k, p in spots],
+            "spots": [{"row": r, "col": c, "cluster": k} for (r, c), k in spots],
             "side": layout.SPOT,
-            "centres": _round(self.clusters.centres),
-            "shares": _round(self.clusters.shares),
-            "width": self.clusters.width,
+            "centres": (self.clusters.centres / self.clusters.width).round(7).tolist(),
+            "shares": self.clusters.shares.round(9).tolist(),
+            "mostSolved": MOST_SOLVED,
             "ridge": RIDGE,
             "clusters": pictures.pack(self.overview),
             "earlier": self._earlier(),
@@ -48,17 +47,10 @@ class Questions:
         }
 
     def _earlier(self) -> list[dict[str, Any]]:
-        if (given := self.earlier) is None:
-            return []
-        rows = zip(given.covers, given.clusters, given.counts, _round(given.points), strict=True)
         return [
-            {"name": self.names[cover], "cluster": int(k), "count": int(count), "point": point}
-            for cover, k, count, point in rows
+            {"name": self.names[cover], "cluster": k, "count": int(self.earlier[k, cover])}
+            for cover, k in np.argwhere(self.earlier.T).tolist()
         ]
-
-
-def _round(values: np.ndarray) -> list[Any]:
-    return np.vectorize(lambda value: float(f"{value:.7g}"), [float])(values).tolist()
 
 
 def _crs(grid: Grid) -> str:

@@ -12,7 +12,7 @@ import xarray as xr
 import rsclassify
 import rsclassify.xarray
 from rsclassify import InputError, InputWarning, ModelError, OptionError, OutputError
-from rsclassify.finishing.cover_numbers import number_covers, open_legend
+from rsclassify.finishing.naming.cover_numbers import number_covers, open_legend
 from tests.support import FIXTURES, read_map, write_raster
 
 SCENE, LABELS = FIXTURES / "landscape.tif", FIXTURES / "landscape_truth.tif"

@@ -12,10 +12,11 @@ from click.testing import CliRunner
 
 import rsclassify
 from rsclassify.cli import main
+from rsclassify.naming import examples
 from rsclassify.naming.covers import conventional_color
-from rsclassify.naming.examples import Clusters, Examples, covers_of
+from rsclassify.naming.examples import Clusters, covers_of
 from rsclassify.pipeline.naming import reports
-from rsclassify.reporting import layout
+from rsclassify.reporting import layout, questions
 from tests.reporting.test_command import KMEANS, data_of, image_of, unpacked
 from tests.support import FIXTURES, read_map, write_raster
 
@@ -165,16 +166,38 @@ def test_the_page_carries_on_from_examples(visit, small, tmp_path):
     assert "The spots start afresh" in later.read_text("utf-8")
 
 
-def test_the_script_names_clusters_as_python_does(visit, page):
+@pytest.mark.parametrize("earlier", [0, 400])
+def test_the_script_names_clusters_as_python_does(visit, small, tmp_path, monkeypatch, earlier):
     """Random answers contradict each other, so small differences of method would show."""
+    for module in (examples, questions):
+        monkeypatch.setattr(module, "MOST_SOLVED", 60)
+    rng, page = np.random.default_rng(0), tmp_path / "s.html"
+    labels = np.where(rng.permutation(3600) < earlier, rng.integers(1, 4, 3600), 0)
+    given = write_raster(tmp_path / "l.tif", labels.reshape(60, 60).astype("u1"))
+    scene = write_raster(tmp_path / "s.tif", small)
+    rsclassify.spots(scene, report=page, examples=given if earlier else None)
     tab, asked = visit(page), data_of(page)["questions"]
-    covers = np.random.default_rng(0).permutation(24) % 7
-    answer(tab, ["hijklmn"[cover] for cover in covers])
-    points, homes = (np.array([s[part] for s in asked["spots"]]) for part in ("point", "cluster"))
+    names = np.array(["", *"1234567"])
+    covers = rng.permutation(24) % 7
+    answer(tab, names[covers + 1])
     clusters = Clusters(np.array(asked["centres"]), np.array(asked["shares"]))
-    expected = covers_of(clusters, Examples(points, covers, homes, np.ones(24)))
-    names = np.array(["", *("hijklmn"[cover] for cover in expected)])
-    assert (names[unpacked(asked["clusters"])] == preview(tab)).all()
+    votes = np.zeros((len(clusters.centres), 7))
+    np.add.at(votes, ([spot["cluster"] for spot in asked["spots"]], covers), 1)
+    for example in asked["earlier"]:
+        votes[example["cluster"], int(example["name"]) - 1] += example["count"]
+    assert votes.sum() == 24 + earlier
+    expected = names[np.append(0, covers_of(clusters, votes) + 1)]
+    assert (expected[unpacked(asked["clusters"])] == preview(tab)).all()
+
+
+def test_a_page_on_kept_clusters_leads_to_relabel(visit, small, tmp_path):
+    scene, fine = write_raster(tmp_path / "s.tif", small), tmp_path / "fine.tif"
+    rsclassify.spots(scene, clusters=fine)
+    rsclassify.spots(fine, n=6, report=(page := tmp_path / "s.html"))
+    answer(tab := visit(page), "hijhij")
+    assert tab.text_content("#outcome pre").startswith("rsclassify relabel")
+    scene.unlink()
+    assert (final_map(tab, tmp_path).ravel() == preview(tab)).all()
 
 
 def test_spellings_of_one_whole_number_are_saved_as_one_cover(visit, page, tmp_path):
@@ -239,7 +262,7 @@ def test_a_click_on_the_map_adds_a_spot(visit, page, landscape, tmp_path):
     assert last == {"spot": 25, "name": "sea", "row": 120, "column": 10}
     result = rsclassify.classify(landscape, examples=path)
     names = np.array(["", *(entry.name for entry in result.classes)])[result.labels]
-    assert names[120, 10] == "sea" and (names.ravel() == preview(tab)).mean() > 0.98
+    assert names[120, 10] == "sea" and (names.ravel() == preview(tab)).mean() > 0.999
 
 
 def test_all_that_spots_take_is_on_a_small_screen(visit, page):

@@ -59,15 +59,17 @@ def _strangest_band(parts: Parts, pixels: np.ndarray) -> int | None:
     return int(np.abs(np.median(pixels, axis=0) - np.median(centres, axis=0)).argmax())
 
 
-def check_fit(parts: Parts) -> None:
-    """Warn if a new fit did not settle, or spent its classes badly."""
-    assert parts.fit is not None and parts.signatures is not None
-    if not parts.fit.converged:
+def check_converged(parts: Parts) -> None:
+    if parts.fit and not parts.fit.converged:
         most = parts.fit.options["max_iter"]
         message = f"the classes were still moving after --max-iter {most}; raise it to settle them"
         warn("not_converged", message, FitWarning)
-    if parts.fit.options.get("examples"):  # a cluster is then no class, and may be of any size
-        return
+
+
+def check_fit(parts: Parts) -> None:
+    """Warn if a new fit did not settle, or spent its classes badly."""
+    assert parts.fit is not None and parts.signatures is not None
+    check_converged(parts)
     if parts.fit.options["method"] == "kmeans" and (wild := _wild_classes(parts)):
         warn("wild_pixels", wild, FitWarning)
         return

@@ -1,75 +1,68 @@
-"""What the report asks: spots, with the very clusters that `classify --examples` will name."""
+"""What the report asks: spots, with the very clusters that the page's command will name."""
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rsclassify.cluster.pixels import Sample
+from rsclassify.engine.threads import ThreadEngine
 from rsclassify.engine.tiles import Tile
-from rsclassify.imagery.scene import Scene
+from rsclassify.finishing.naming.cluster_survey import ClusterSurvey
 from rsclassify.naming.spots import Candidates
 from rsclassify.options.classes import FitOptions
 from rsclassify.options.naming import ExampleOptions
 from rsclassify.options.reading import InputOptions
 from rsclassify.output import provenance
-from rsclassify.pipeline import fit_options, fitting
-from rsclassify.pipeline.feature_tiles import feature_tile
-from rsclassify.pipeline.job import Demands, Job
-from rsclassify.pipeline.labelling import Labeller
-from rsclassify.pipeline.naming.example_pixels import gather_examples
-from rsclassify.pipeline.naming.spotting import Within, choose_spots, clusters_of
-from rsclassify.references.example_files import ExampleFiles
+from rsclassify.output.canvas import Canvas
+from rsclassify.pipeline import fit_options
+from rsclassify.pipeline.job import Job
+from rsclassify.pipeline.run import Run
 from rsclassify.reporting import layout
+from rsclassify.reporting.page_pixels import READING, Tiles
 from rsclassify.reporting.questions import Questions
 from rsclassify.support.addresses import label_of
+from rsclassify.support.staging import PathLike
 
 
 @dataclass(frozen=True)
 class Inquiry:
-    """The run of `classify --examples` that the answers are for."""
+    """The run that the answers are for: `relabel` if the clusters are kept, or else `classify`."""
 
     inputs: Any
     reading: InputOptions
     fit: Mapping[str, Any]  # the user's own options
     examples: ExampleOptions
+    clusters: PathLike | None = None
 
-    def options(self, spots: int | None = None) -> FitOptions:
-        """The fit of the fine clusters; or of one cluster for each of the first `spots`."""
-        given = dict(self.fit)
-        if spots is not None and not self.examples.examples:
-            # These few clusters decide the spots, so they are searched for with more care.
-            given = {"classes": spots} | given | {"restarts": 2, "tolerance": 0.02}
-        return fit_options.resolve(given, naming=True)[0]
-
-    def demands(self, scene: Scene) -> Demands:
-        return fit_options.demands(scene, self.options(), naming=True)
+    def options(self) -> FitOptions:
+        return fit_options.resolve(self.fit, naming=True)[0]
 
     def command(self, download: str, output: str) -> str:
         """The command that maps the answers. It is Python if the inputs are not in files."""
-        [source] = provenance.source_records("classify", self.inputs, output, 1, [self.reading])
-        labels = provenance.changed_options(self.examples)
-        labels["examples"] = [*map(_absolute, labels.get("examples", ())), download]
-        for name in labels.keys() & {"reference_names", "legend"}:
-            if isinstance(labels[name], str | os.PathLike):
-                labels[name] = _absolute(labels[name])
+        options, in_files = provenance.changed_options(self.examples), True
+        options["examples"] = [*map(_absolute, options.get("examples", ())), download]
+        for name in options.keys() & {"reference_names", "legend"}:
+            if isinstance(options[name], str | os.PathLike):
+                options[name] = _absolute(options[name])
             else:
-                source = None
-        checked = FitOptions(**self.fit)
-        options = labels | {k: getattr(checked, k) for k in self.fit}
-        if source:
-            return provenance.command_line(
-                "classify", source["inputs"], output, options | source["options"]
-            )
+                in_files = False
+        if self.clusters:
+            kept = str(Path(self.clusters).expanduser().absolute())
+            if in_files:
+                return provenance.command_line("relabel", [kept], output, options)
+            return _in_python("relabel", repr(kept), output, options)
+        options |= {name: getattr(FitOptions(**self.fit), name) for name in self.fit}
+        [source] = provenance.source_records("classify", self.inputs, output, 1, [self.reading])
+        if source and in_files:
+            options |= source["options"]
+            return provenance.command_line("classify", source["inputs"], output, options)
         options |= provenance.changed_options(self.reading)
-        keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
-        return f"rsclassify.classify(imagery, {output!r}, {keywords})"
+        return _in_python("classify", "imagery", output, options)
 
     def file_names(self, stem: str) -> tuple[str, str]:
         """Unused names for the answers and their map, so plain that no browser changes them."""
@@ -81,6 +74,11 @@ class Inquiry:
         return next(pair for pair in pairs if taken.isdisjoint(pair))
 
 
+def _in_python(function: str, first: str, output: str, options: Mapping[str, Any]) -> str:
+    keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    return f"rsclassify.{function}({first}, {output!r}, {keywords})"
+
+
 def _absolute(path: Any) -> str:
     """An absolute path, so that the command works in whatever folder the download is."""
     address = os.path.expanduser(path)  # noqa: PTH111 (Path would spoil a URL)
@@ -88,57 +86,33 @@ def _absolute(path: Any) -> str:
     return "".join([str(Path(file).absolute()), *layer]) if Path(file).exists() else address
 
 
-def pick_spots(
-    job: Job, inquiry: Inquiry, spots: int, within: Within | None, files: ExampleFiles | None
-) -> tuple[Candidates, fitting.Clustering]:
-    """Cluster the scene and choose the spots."""
-    clustering = fitting.find_classes(job, inquiry.options(spots), None)
-    return choose_spots(job, clustering, spots, within, files), clustering
-
-
 def questions_of(
-    job: Job,
-    inquiry: Inquiry,
-    picked: tuple[Candidates, fitting.Clustering],
-    files: ExampleFiles | None,
-    page_of: Path,
+    inquiry: Inquiry, survey: ClusterSurvey, labels: Canvas, spots: Candidates, page_of: Path
 ) -> Questions:
     """All that a page needs to ask about one scene. Its files are named after `page_of`."""
-    chosen, fine = picked
-    if files is None:  # the spots came from other clusters, in the same space
-        fine = fitting.find_classes(job, inquiry.options(), None)
-    earlier = gather_examples(job, fine.parts, files) if files else None
-    spots = Sample(np.ascontiguousarray(chosen.points.T), fine.sample.steps)
     download, output = inquiry.file_names(page_of.stem)
     return Questions(
-        np.column_stack(np.divmod(chosen.positions, job.scenes[0].grid.width)),
-        chosen.points,
-        spots.assign(fine.parts.rule()).labels,
-        clusters_of(fine),
-        _overview(job, Labeller(fine.parts)),
-        earlier.examples if earlier else None,
-        earlier.names if earlier else (),
+        np.column_stack(np.divmod(spots.positions, labels.shape[1])),
+        spots.clusters[:, 0],
+        survey.clusters,
+        survey.clusters_in(layout.overview(labels.shape).read(labels)) + 1,
+        survey.votes.counts if survey.examples else np.zeros((0, 0), int),
+        survey.votes.names if survey.examples else (),
         download,
         inquiry.examples.field or "name",
         inquiry.command(download, output),
     )
 
 
-def _overview(job: Job, labeller: Labeller) -> np.ndarray:
-    sheet = layout.overview(job.scenes[0].grid.shape)
-    picture = np.zeros(sheet.shape, np.uint16)
-    task = partial(_clusters_shown, labeller, sheet.cuts[0])
-    for place, block in job.engine.each(task, "Preparing the preview", 0):
-        sheet.copy(block, place.window, picture)
-    return picture
+def tiles_at_hand(run: Run, job: Job, scene: int) -> Tiles | None:
+    """A scene's tiles, for a page's pictures. The job ends as soon as it is not needed."""
+    if not isinstance(job.engine, ThreadEngine):  # Dask's workers cannot fill in a picture
+        run.end_job()
+        return None
 
+    def tiles(work: Callable[[Tile], Any]) -> Iterator[Any]:
+        yield from (found for _, found in job.engine.each(work, READING, scene))
+        if scene == len(job.scenes) - 1:
+            run.end_job()
 
-def _clusters_shown(labeller: Labeller, cut: layout.Cut, tile: Tile) -> np.ndarray:
-    """Each pixel's cluster, counted from 1, at just those pixels that the overview shows."""
-    rows, cols = (np.arange(*span) for span in tile.place.window.toranges())
-    shown = np.flatnonzero(tile.gather(np.outer(np.isin(rows, cut.rows), np.isin(cols, cut.cols))))
-    clusters = np.zeros(len(tile), np.uint16)
-    if len(shown):
-        features = feature_tile(labeller.recipe, tile).take(shown)
-        clusters[shown] = labeller.assign(features).labels + 1
-    return tile.spread(clusters)
+    return tiles

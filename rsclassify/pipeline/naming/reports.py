@@ -1,15 +1,12 @@
 """The report on a map, with spots to name wherever they can be had."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rsclassify.engine.plan import cores
-from rsclassify.engine.threads import ThreadEngine
-from rsclassify.engine.tiles import Tile
 from rsclassify.errors import (
     InputError,
     OptionError,
@@ -34,13 +31,14 @@ from rsclassify.output.signatures import load_model
 from rsclassify.pipeline import fit_options
 from rsclassify.pipeline.destinations import Destination
 from rsclassify.pipeline.job import Job
-from rsclassify.pipeline.naming.page_questions import Inquiry, pick_spots, questions_of
+from rsclassify.pipeline.naming.fine_clusters import FineClusters, map_fine_clusters
+from rsclassify.pipeline.naming.page_questions import Inquiry, questions_of, tiles_at_hand
+from rsclassify.pipeline.naming.spotting import choose_spots
 from rsclassify.pipeline.run import Run
 from rsclassify.reporting import source_imagery
 from rsclassify.reporting.accuracy import accuracy_card
 from rsclassify.reporting.contents import Contents, gather_contents
 from rsclassify.reporting.page import map_page
-from rsclassify.reporting.page_pixels import READING
 from rsclassify.reporting.questions import Questions
 from rsclassify.result import Result
 from rsclassify.support.addresses import label_of
@@ -49,8 +47,9 @@ from rsclassify.support.process import ignoring
 from rsclassify.support.progress import Progress
 from rsclassify.support.staging import Outputs, PathLike
 
-#: Spots cost several times what a plain map does, so those of larger scenes must be asked for.
+#: Fine clusters cost twice what a plain map does, so a larger scene's are fitted only on request.
 UNASKED_PIXELS = 4_000_000
+_ONE_SCENE = "a page cannot preview a map of several scenes"
 _Watch = Callable[[], AbstractContextManager[None]]
 
 
@@ -130,36 +129,49 @@ def write_reports(
     result: Result,
     inputs: Any,
     options: Mapping[str, Any],
+    fine: FineClusters | None = None,
 ) -> None:
-    """Write a page for each map that the job has just made, and end the job as early as may be."""
+    """Write a page for each map that the job has just made, and end the job as early as may be.
+
+    `fine` are the clusters that examples named. A map that was made without needs some fitted.
+    """
     scenes, monitor, parts = job.scenes, job.monitor, load_model(result.model)
     groups = PageOptions, ExampleOptions, InputOptions, RunOptions
     wanted, examples, reading, running = split(among(options, *groups), *groups)
     fit = among(options, FitOptions) if examples.examples else _feature_options(parts)
     inquiry = Inquiry(inputs, reading, fit, examples)
-    # Spots need the memory for a job of their own, and Dask's workers cannot fill in a picture.
-    spots = any(_has_spots(scene.grid, wanted.spots) for scene in scenes)
-    if not (at_hand := isinstance(job.engine, ThreadEngine) and not spots):
+    needs_fit = not fine and any(_has_spots(scene.grid, wanted.spots) for scene in scenes)
+    if needs_fit:  # which takes the memory for a job of its own
         run.end_job()
-
-    def tiles(number: int, work: Callable[[Tile], Any]) -> Iterator[Any]:
-        yield from (found for _, found in job.engine.each(work, READING, number))
-        if number == len(scenes) - 1:
-            run.end_job()
-
     for number, (scene, destination) in enumerate(zip(scenes, destinations, strict=True)):
         assert destination.map and destination.report
         outputs = destination.map.outputs
         with monitor.timing("report"), open_map(outputs.staged(destination.map.path), parts) as new:
-            questions, notes = _questions_or_note(
-                new, lambda: inquiry, wanted.spots, running, monitor
-            )
+            if fine:
+                questions, notes = _ask_about(fine, inquiry, wanted.spots, new.path)
+            else:
+                questions, notes = _questions_or_note(
+                    new, lambda: inquiry, wanted.spots, running, monitor
+                )
             threads = running.threads or cores()
-            kept = partial(tiles, number) if at_hand else None
+            kept = None if needs_fit else tiles_at_hand(run, job, number)
             contents = gather_contents(
                 new, source_imagery.Imagery(scene), questions, threads, monitor, kept
             )
             outputs.write_text(destination.report, map_page(new, contents, notes, scene.paths))
+
+
+def _ask_about(
+    fine: FineClusters, inquiry: Inquiry, spots: int | None, page_of: Path
+) -> tuple[Questions | None, list[str]]:
+    """The page's spots, from clusters that are at hand, or a note on why it has none."""
+    if spots == 0:
+        return None, []
+    if inquiry.reading.scenes or fine.painted is None:
+        return None, [f"There are no spots to name: {_ONE_SCENE}."]
+    with ignoring(RsclassifyWarning):
+        chosen = choose_spots(fine.parts, fine.survey, spots or SpotOptions().n)
+    return questions_of(inquiry, fine.survey, fine.painted.labels, chosen, page_of), []
 
 
 def _feature_options(parts: Parts | None) -> dict[str, Any]:
@@ -193,26 +205,23 @@ def _questions_or_note(
         ]
     try:
         with ignoring(RsclassifyWarning):  # the page's command will give them
-            count = spots or SpotOptions().n
-            return _questions(finished, inquiry(), count, running, progress, watch), []
+            return _fit_and_ask(finished, inquiry(), spots, running, progress, watch)
     except RsclassifyError as error:
         if spots:
             raise
         return None, [f"There are no spots to name: {error.cause}."]
 
 
-def _questions(
+def _fit_and_ask(
     finished: FinishedMap,
     inquiry: Inquiry,
-    spots: int,
+    spots: int | None,
     running: RunOptions,
     progress: Progress,
     watch: _Watch,
-) -> Questions:
+) -> tuple[Questions | None, list[str]]:
     if inquiry.reading.scenes:
-        raise OptionError(
-            "a page cannot preview a map of several scenes; drop --spots, and use the spots command"
-        )
+        raise OptionError(f"{_ONE_SCENE}; drop --spots, and use the spots command")
     with Run(running, progress) as run:
         # Opened anew, as the page's command will: a model may have chosen other bands.
         with watch():
@@ -221,11 +230,11 @@ def _questions(
             raise InputError(
                 f"{scene.name} is not on the map's grid; drop --spots, or use spots --report"
             )
-        files = run.open_examples(inquiry.examples)
-        fit_options.check_fittable(scene, inquiry.options())
-        job = run.start_job(inquiry.demands(scene))
-        picked = pick_spots(job, inquiry, spots, None, files)
-        return questions_of(job, inquiry, picked, files, finished.path)
+        examples, how = run.open_examples(inquiry.examples), inquiry.options()
+        fit_options.check_fittable(scene, how)
+        job = run.start_job(fit_options.demands(scene, how, naming=True))
+        fine = map_fine_clusters(run, job, how, examples, for_spots=True)
+        return _ask_about(fine, inquiry, spots, finished.path)
 
 
 def _with_any_imagery(

@@ -76,14 +76,13 @@ function renameCover(old, name) {
   });
 }
 
-/** The page has no pixel's own features but the spots', so the cluster's centre stands in. */
 function addSpot(row, col, cluster) {
   const known = allSpots().findIndex((spot) => spot.row === row && spot.col === col);
   if (known >= 0) return visit(known);
   amend(() => {
     // Looking around leaves no trail: a new spot replaces the last, if that has no name.
     if (answers.added.length && !answers.given[allSpots().length - 1]) answers.added.pop();
-    answers.added.push({ row, col, cluster, point: asked.centres[cluster] });
+    answers.added.push({ row, col, cluster });
     answers.at = allSpots().length - 1;
     answers.given[answers.at] = null;
   });

@@ -2,23 +2,12 @@
 
 const asked = data.questions;
 
-/** The example pixels of one cover in one cluster are taken together. */
-function pooled(examples) {
-  const pools = new Map();
-  for (const { name, cluster, point, count = 1 } of examples) {
-    const key = `${cluster} ${name}`;
-    const pool = pools.get(key) ?? { name, cluster, point, count: 0 };
-    pool.count += count;
-    pool.point = pool.point.map((mean, n) => mean + ((point[n] - mean) * count) / pool.count);
-    pools.set(key, pool);
-  }
-  return [...pools.values()];
-}
-
+/** Centres are in units of the kernel's width. */
 function likeness(first, second) {
+  const [a, b] = [asked.centres[first], asked.centres[second]];
   let squares = 0;
-  for (let n = 0; n < first.length; n++) squares += (first[n] - second[n]) ** 2;
-  return Math.exp(-Math.sqrt(squares) / asked.width);
+  for (let n = 0; n < a.length; n++) squares += (a[n] - b[n]) ** 2;
+  return Math.exp(-Math.sqrt(squares));
 }
 
 function dot(first, second, length) {
@@ -27,14 +16,14 @@ function dot(first, second, length) {
   return sum;
 }
 
-/** The lower Cholesky factor of the examples' likenesses, with the ridge. */
-function factored(examples) {
+/** The lower Cholesky factor of these clusters' likenesses, with the ridge. */
+function factored(clusters, counts) {
   const lower = [];
-  examples.forEach(({ point, count }, i) => {
+  clusters.forEach((cluster, i) => {
     const row = new Float64Array(i + 1);
     for (let j = 0; j < i; j++)
-      row[j] = (likeness(point, examples[j].point) - dot(row, lower[j], j)) / lower[j][j];
-    row[i] = Math.sqrt(1 + asked.ridge / count - dot(row, row, i));
+      row[j] = (likeness(cluster, clusters[j]) - dot(row, lower[j], j)) / lower[j][j];
+    row[i] = Math.sqrt(1 + asked.ridge / counts[cluster] - dot(row, row, i));
     lower.push(row);
   });
   return lower;
@@ -50,24 +39,46 @@ function solved(lower, wanted) {
   return x;
 }
 
-/** Each cluster's cover, by name. A cover that wins none gets those where it has most examples. */
-function coversOf(given) {
-  const examples = pooled(given);
-  const names = [...new Set(examples.map(({ name }) => name))].sort();
-  const lower = factored(examples);
-  const fits = names.map((name) => {
-    const wanted = examples.map((example) => Number(example.name === name));
+/** The clusters with most votes, and each cover's best. */
+function solvedClusters(votes, counts) {
+  const voted = [...counts.keys()].filter((k) => counts[k]);
+  const most = voted.sort((a, b) => counts[b] - counts[a]).slice(0, asked.mostSolved);
+  return [...new Set([...most, ...votes.map((own) => own.indexOf(Math.max(...own)))])];
+}
+
+/** As the engine orders covers, which decides a tie: numbers first. */
+function byLabel(first, second) {
+  const [a, b] = [first, second].map((name) => (/^-?\d+$/.test(name) ? Number(name) : Infinity));
+  return a - b || (first < second ? -1 : 1);
+}
+
+/** Each cluster's cover, by name. A cover that wins none gets those where it has most votes. */
+function coversOf(examples) {
+  const names = [...new Set(examples.map(({ name }) => name))].sort(byLabel);
+  const [counts, ...votes] = [0, ...names].map(() => new Float64Array(asked.centres.length));
+  for (const { name, cluster, count = 1 } of examples) {
+    votes[names.indexOf(name)][cluster] += count;
+    counts[cluster] += count;
+  }
+  const clusters = solvedClusters(votes, counts);
+  const [lower, isSolved] = [factored(clusters, counts), new Set(clusters)];
+  const fits = votes.map((own) => {
+    const wanted = clusters.map((k) => own[k] / counts[k]);
     const usual = wanted.reduce((sum, one) => sum + one) / wanted.length;
-    return { usual, weights: solved(lower, wanted.map((one) => one - usual)) };
+    return { own, usual, weights: solved(lower, wanted.map((one) => one - usual)) };
   });
-  const covers = asked.centres.map((centre) => {
-    const near = Float64Array.from(examples, ({ point }) => likeness(centre, point));
-    const scores = fits.map(({ usual, weights }) => usual + dot(near, weights, near.length));
-    return names[scores.indexOf(Math.max(...scores))];
+  const covers = asked.centres.map((_, k) => {
+    const near = Float64Array.from(clusters, (other) => likeness(k, other));
+    const scores = fits.map(
+      ({ own, usual, weights }) =>
+        usual + dot(near, weights, near.length) + (isSolved.has(k) ? 0 : own[k]),
+    );
+    const best = Math.max(...scores);
+    return names[scores.findIndex((score) => score >= best - 1e-9)];
   });
-  const [winners, votes] = [new Set(covers), covers.map(() => 0)];
-  for (const { cluster, count } of examples) votes[cluster] += count;
-  for (const { name, cluster, count } of examples)
-    if (!winners.has(name) && 2 * count > votes[cluster]) covers[cluster] = name;
+  const winners = new Set(covers);
+  names.forEach((name, cover) => {
+    if (!winners.has(name)) votes[cover].forEach((n, k) => 2 * n > counts[k] && (covers[k] = name));
+  });
   return covers;
 }

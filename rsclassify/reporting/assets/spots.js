@@ -73,8 +73,7 @@ function advice(done) {
   const { at, given } = answers;
   if (overruled(at))
     return `Mapped as ${overruled(at)}, like other ground that looks the same. Check this name, or add more spots of it.`;
-  if (at >= asked.spots.length && !given[at])
-    return "Your own spot. Its effect on the preview is a close estimate.";
+  if (at >= asked.spots.length && !given[at]) return "Your own spot. What is in the yellow box?";
   if (done) return "All done. Click the map where it is wrong to add a spot, or download.";
   return "What is in the yellow box? Skip it if you cannot tell.";
 }

@@ -13,7 +13,7 @@ from sklearn.kernel_ridge import KernelRidge
 import rsclassify
 import rsclassify.xarray
 from rsclassify import FitWarning, InputError, InputWarning, OptionError
-from rsclassify.naming.examples import RIDGE, Clusters, Examples, cover_scores
+from rsclassify.naming.examples import RIDGE, Clusters, cover_scores
 from tests.imagery.support import write_geojson
 from tests.support import FIXTURES, read_map, write_raster
 
