@@ -57,14 +57,14 @@ def fill_in(path, truth):
 def test_the_scores_are_those_of_scikit_learns_kernel_ridge():
     rng = np.random.default_rng(0)
     clusters = Clusters(rng.normal(size=(30, 3)), np.full(30, 1 / 30))
-    examples = Examples(
-        rng.normal(size=(9, 3)), np.arange(9) % 3, np.arange(9), rng.integers(1, 5, 9)
-    )
+    homes, covers = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 0, 0, 1]), np.arange(12) % 4
+    votes = np.zeros((30, 4))
+    np.add.at(votes, (homes, covers), 1)
+    usual = (votes[:9] / votes[:9].sum(axis=1, keepdims=True)).mean(axis=0)
     ridge = KernelRidge(RIDGE, kernel=lambda a, b: np.exp(-np.linalg.norm(a - b) / clusters.width))
-    ridge.fit(examples.points, np.eye(3)[examples.covers] - 1 / 3, examples.counts)
-    assert cover_scores(clusters, examples) == pytest.approx(
-        ridge.predict(clusters.centres) + 1 / 3, abs=1e-6
-    )
+    ridge.fit(clusters.centres[homes], np.eye(4)[covers] - usual)
+    expected = ridge.predict(clusters.centres) + usual
+    assert cover_scores(clusters, votes) == pytest.approx(expected, abs=1e-6)
 
 
 def test_spots_are_distinct_valid_pixels_of_every_cover(found):
