@@ -74,10 +74,11 @@ def make_plan(
     features: int = 0,
     halo: int = 0,
     taken: int = 0,
+    workspace: int = 0,
 ) -> Plan:
     """Share out memory, of which `taken` bytes are in use already besides the program.
 
-    A tile's statistics take `per_tile` bytes, and `features` are derived.
+    A tile's statistics take `per_tile` bytes, and `features` are derived in a thread's `workspace`.
     """
     widest = max(map(pixel_bytes, scenes))
     sampled = min(sample_size, sum(s.grid.width * s.grid.height for s in scenes))
@@ -104,7 +105,7 @@ def make_plan(
     tile_pixels = (options.tile_size or 0) ** 2 or min(_TILE_BYTES // widest, _TILE_PIXELS)
     per_pixel = _COPIES * widest + _EXTRA_PER_PIXEL + (widest + 8 * features if features else 0)
     per_pixel += max(map(reading_bytes, scenes))
-    per_thread = 3 * block + 4 * per_tile
+    per_thread = 3 * block + 4 * per_tile + workspace
     if not options.tile_size:
         room = (spare // threads - per_thread) // per_pixel
         tile_pixels = max(min(tile_pixels, room), tile_pixels // (4 * len(blocks)), 1)

@@ -1,8 +1,9 @@
 """The first pass: how many pixels are valid, their range, and a sample of them."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -16,10 +17,58 @@ from rsclassify.imagery.scene import Scene
 
 #: A survey that rides on another pass serves only warnings and hints, for which this will do.
 _GLANCE = 1000
+#: A sample from patches: their side, their least number, and the fewest pixels for each one drawn.
+_SIDE, _PATCHES, _DENSEST = 32, 1500, 8
 
 
 def default_sample_size(bands: int) -> int:
     return max(min(1_000_000, 10_000_000 // bands), 5000)
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Which pixels are sampled: one in `run`, by their positions and the seed alone.
+
+    Where a pixel's features need its surroundings, it is far cheaper to draw many pixels from a
+    few patches. Then one square in `patch_run` of a lattice is a patch.
+    """
+
+    run: float
+    seed: int
+    patch_run: float = 1
+
+    @property
+    def patchy(self) -> bool:
+        return self.patch_run > 1
+
+    def cells(self, place: Place) -> tuple[np.ndarray, np.ndarray]:
+        """The sampled pixels of a tile, as flat indexes into it and as positions."""
+        if not self.patchy:
+            return self.within(place)
+        drawn = [self.within(patch)[1] for patch in self.patches(place)]
+        positions = np.concatenate([np.empty(0, np.int64), *drawn])
+        rows, cols = np.divmod(positions - place.scene_start, place.scene_width)
+        return (rows - place.row) * place.width + cols - place.col, positions
+
+    def within(self, patch: Place) -> tuple[np.ndarray, np.ndarray]:
+        """The sampled pixels of a patch, as flat indexes into it and as positions."""
+        return sampled_cells(patch, self.run / self.patch_run, self.seed)
+
+    def patches(self, place: Place) -> list[Place]:
+        """Those parts of the patches that lie in a tile."""
+        bottom, right = place.row + place.height, place.col + place.width
+        row, col = place.row // _SIDE, place.col // _SIDE
+        height, width = math.ceil(bottom / _SIDE) - row, math.ceil(right / _SIDE) - col
+        # Squares are drawn from the lattice just as pixels are from a scene.
+        start, across = place.scene_start // _SIDE**2, math.ceil(place.scene_width / _SIDE)
+        squares = Place(place.scene, row, col, height, width, start, across)
+        found = []
+        for cell in sampled_cells(squares, self.patch_run, self.seed + 1)[0].tolist():
+            y, x = (row + cell // width) * _SIDE, (col + cell % width) * _SIDE
+            top, left = max(y, place.row), max(x, place.col)
+            rows, cols = min(y + _SIDE, bottom) - top, min(x + _SIDE, right) - left
+            found.append(replace(place, row=top, col=left, height=rows, width=cols))
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +78,7 @@ class Survey:
     high: np.ndarray
     sample: Chunk
     positions: np.ndarray  # of the sampled pixels, rising
-    draw: tuple[float, int]  # the length of the runs that they were drawn from, and the seed
+    draw: Draw
 
     @property
     def count(self) -> int:
@@ -61,8 +110,14 @@ class _Findings:
 class Surveyor:
     """Surveys the scenes when first asked, unless another pass has done so on its way."""
 
-    def __init__(self, engine: Engine, scenes: Sequence[Scene], size: int, seed: int) -> None:
-        """The sample has at most about `size` pixels, and is every pixel if there are no more."""
+    def __init__(
+        self, engine: Engine, scenes: Sequence[Scene], size: int, seed: int, patchy: bool = False
+    ) -> None:
+        """The sample has at most about `size` pixels, and is every pixel if there are no more.
+
+        If `patchy`, that of large scenes comes from small patches.
+        """
+        self._patchy = patchy
         self._engine, self._size, self._seed = engine, size, seed
         self._scalings = {tuple((b.scale, b.offset) for b in scene.bands) for scene in scenes}
         self._run = max(sum(scene.grid.width * scene.grid.height for scene in scenes) / size, 1)
@@ -88,10 +143,15 @@ class Surveyor:
             found = self._engine.total(self._survey_task(run := max(run / 4, 1)), "Sampling")
         alike = len(self._scalings) == 1
         scaling = np.array(next(iter(self._scalings)), float).T if alike else (1.0, 0.0)
-        return _to_survey(found, scaling, (run, self._seed))
+        return _to_survey(found, scaling, self._draw(run))
+
+    def _draw(self, run: float) -> Draw:
+        patch_run = run / max(_PATCHES * _SIDE**2 / self._size, _DENSEST)
+        # With its halo, a patch costs about three times its pixels.
+        return Draw(run, self._seed, patch_run if self._patchy and patch_run > 3 else 1)
 
     def _survey_task(self, run: float) -> Callable[[Tile], _Findings]:
-        return partial(_survey_tile, run=run, seed=self._seed, as_stored=len(self._scalings) == 1)
+        return partial(_survey_tile, draw=self._draw(run), as_stored=len(self._scalings) == 1)
 
 
 def _both(first: Callable[[Tile], Any], second: Callable[[Tile], Any], tile: Tile) -> Any:
@@ -100,12 +160,11 @@ def _both(first: Callable[[Tile], Any], second: Callable[[Tile], Any], tile: Til
 
 def resurvey(engine: Engine, earlier: Survey, stage: str) -> Survey:
     """The same pixels, through an engine whose tiles hold other values, which are not scaled."""
-    run, seed = earlier.draw
-    found = engine.total(partial(_survey_tile, run=run, seed=seed, as_stored=True), stage)
+    found = engine.total(partial(_survey_tile, draw=earlier.draw, as_stored=True), stage)
     return _to_survey(found, (1.0, 0.0), earlier.draw)
 
 
-def _to_survey(found: _Findings, scaling: Any, draw: tuple[float, int]) -> Survey:
+def _to_survey(found: _Findings, scaling: Any, draw: Draw) -> Survey:
     positions = np.concatenate([positions for positions, _ in found.picks])
     order = positions.argsort(kind="stable")
     values = np.concatenate([values for _, values in found.picks], axis=1)
@@ -114,7 +173,7 @@ def _to_survey(found: _Findings, scaling: Any, draw: tuple[float, int]) -> Surve
     return Survey(found.counts, found.low, found.high, sample, positions[order], draw)
 
 
-def _survey_tile(tile: Tile, run: float, seed: int, as_stored: bool) -> _Findings:
+def _survey_tile(tile: Tile, draw: Draw, as_stored: bool) -> _Findings:
     low, high = np.full(len(tile.values), np.inf), np.full(len(tile.values), -np.inf)
     if len(tile):
         ends = tile.band_values(
@@ -122,7 +181,7 @@ def _survey_tile(tile: Tile, run: float, seed: int, as_stored: bool) -> _Finding
         )
         low, high = ends.min(axis=1) + 0.0, ends.max(axis=1) + 0.0  # adding turns -0 into 0
     none = np.empty(0, np.int64)
-    cells, positions = sampled_cells(tile.place, run, seed) if len(tile) else (none, none)
+    cells, positions = draw.cells(tile.place) if len(tile) else (none, none)
     if tile.valid is not None and len(tile):
         kept = tile.valid.ravel()[cells]
         cells, positions = cells[kept], positions[kept]

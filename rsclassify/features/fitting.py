@@ -1,31 +1,47 @@
 """A context fitted to a sample of pixels, and to small patches around some of them."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rsclassify.cluster.space import Space, principal_axes
 from rsclassify.features.context import Context
+from rsclassify.features.stages import AUTO, Size, stages_of
 
-#: Enough for the first filter to be whole at a patch's centre and the pixels beside it.
-PATCH_RADIUS = 3
-_MIDDLE = np.s_[..., PATCH_RADIUS - 1 : PATCH_RADIUS + 2, PATCH_RADIUS - 1 : PATCH_RADIUS + 2]
-MOST_PLANES = 20
-# Shares of the mean variance between neighbours, of their median squared distance, of the median
-# roughness, and of the other features' spread.
-_RIDGE, _REACH, _FLOOR, _TEXTURE = 0.03, 8.0, 0.3, 0.3
+# Shares of the mean variance between neighbours, of their median squared distance, and of the
+# median roughness.
+_RIDGE, _REACH, _FLOOR = 0.03, 8.0, 0.3
 _TINY = 1e-6
-_MOST_PAIRS = 50_000
+_MOST_PAIRS, _MOST_COMPONENTS = 50_000, 20
+_OFF = 1e-30  # a reach of next to nothing turns a filter off
 
 
-def patch_count(bands: int) -> int:
-    return max(min(3000, 40_000 // bands), 50)
+class Method(NamedTuple):
+    """How one kind of context is fitted."""
+
+    #: Of a patch: enough for all filters but the last to be whole in its middle.
+    radius: int
+    middle: int  # the radius of that middle
+    patches: int
+    #: For each filter after the first, how far apart the pixels are that set its reach.
+    gaps: tuple[int, ...]
+    #: The share of the total variance that counts as noise. Without it, a smooth layer such as
+    #: elevation has next to no noise, and outweighs all the others.
+    noise: float
+
+
+def method_for(size: Size, bands: int) -> Method:
+    if size == AUTO:
+        return Method(9, 2, max(min(600, 8000 // bands), 50), (1, 2, 4), 0.1)
+    return Method(3, 1, max(min(3000, 40_000 // bands), 50), (1,), 0)
 
 
 def fitted_context(
-    size: int, sample: np.ndarray, patches: np.ndarray, valid: np.ndarray
+    size: Size, sample: np.ndarray, patches: np.ndarray, valid: np.ndarray
 ) -> Context:
     """`sample` is (bands, pixels) and `patches` (bands, patches, rows, columns), in band units."""
+    method = method_for(size, len(sample))
     darks, middles = np.percentile(sample, [0.1, 50], axis=1)
     knees = np.maximum(middles - darks, 0.1 * sample.std(axis=1))
     knees = np.where(knees > 0, knees, 1)
@@ -33,41 +49,54 @@ def fitted_context(
     squeezed = np.empty(patches.shape, np.float32)  # made band by band, to spare the memory
     for band, (dark, knee) in enumerate(zip(darks, knees, strict=True)):
         squeezed[band] = np.arcsinh((np.where(valid, patches[band], 0) - dark) / knee)
-    matrix = _whitening(sample, _differences(squeezed, valid))
+    matrix = _whitening(sample, _differences(squeezed, valid), method.noise)
+    matrix = matrix[: stages_of(size).most_planes]
     even = np.tensordot(matrix.astype(np.float32), squeezed, 1)
-    floor = _FLOOR * _roughness(even[:3], valid) + _TINY
-    reach = _reach(_differences(even, valid))
-    # A reach of next to nothing turns the second filter off.
-    context = Context(size, darks, knees, matrix, (reach, 1e-30), floor)
-    once = _side_by_side(context, patches, valid)[:-1]
-    return replace(context, reaches=(reach, _reach(_differences(once[_MIDDLE], valid[_MIDDLE]))))
+    floor = _FLOOR * _roughness(_middle(even[:3], 1), _middle(valid, 1)) + _TINY
+    reaches = [_reach(_differences(even, valid))] + [_OFF] * len(method.gaps)
+    context = Context(size, darks, knees, matrix, tuple(reaches), floor)
+    for n, gap in enumerate(method.gaps, 1):
+        so_far = _middle(_filtered(context, patches, valid), method.middle)
+        reaches[n] = _reach(_differences(so_far, _middle(valid, method.middle), gap))
+        context = replace(context, reaches=tuple(reaches))
+    return context
 
 
-def context_space(features: np.ndarray) -> Space:
-    """The space for a sample of context's features. Texture, the last, is given a lesser say."""
-    variances = features.var(axis=1, dtype=np.float64)
-    scale = np.full(len(features), np.sqrt(variances[:-1].sum()) or 1.0)
-    scale[-1] = max(np.sqrt(variances[-1]), 0.1) / _TEXTURE
+def context_space(features: np.ndarray, size: Size) -> Space:
+    """The space for a sample of a context's features, in which each stage has its own say."""
+    variances, stages = features.var(axis=1, dtype=np.float64), stages_of(size)
+    filters = [stage.weight for stage in stages.filters if stage.weight]
+    textures = [stage.weight for stage in stages.textures if stage.weight]
+    groups = np.split(variances[: -len(textures)], len(filters))
+    spreads = np.array([np.sqrt(group.sum()) or 1.0 for group in groups])
+    texture_spreads = np.maximum(np.sqrt(variances[-len(textures) :]), 0.1)
+    scale = np.append(np.repeat(spreads / filters, len(groups[0])), texture_spreads / textures)
     return Space(features.mean(axis=1, dtype=np.float64), scale)
 
 
-def _differences(patches: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """The differences between valid neighbours, (bands, pairs)."""
-    down, across = valid[:, 1:] & valid[:, :-1], valid[:, :, 1:] & valid[:, :, :-1]
+def _middle(patches: np.ndarray, radius: int) -> np.ndarray:
+    centre = patches.shape[-1] // 2
+    lines = slice(centre - radius, centre + radius + 1)
+    return patches[..., lines, lines]
+
+
+def _differences(patches: np.ndarray, valid: np.ndarray, gap: int = 1) -> np.ndarray:
+    """The differences between valid pixels that are `gap` rows or columns apart, (bands, pairs)."""
+    down, across = valid[:, gap:] & valid[:, :-gap], valid[..., gap:] & valid[..., :-gap]
     step = (np.count_nonzero(down) + np.count_nonzero(across)) // _MOST_PAIRS + 1
-    pairs = [
-        np.append(np.diff(band, axis=1)[down], np.diff(band)[across])[::step].copy()
-        for band in patches
-    ]
+    pairs = []
+    for band in patches:
+        below, beside = band[:, gap:] - band[:, :-gap], band[..., gap:] - band[..., :-gap]
+        pairs.append(np.append(below[down], beside[across])[::step].copy())
     return np.array(pairs, np.float64)
 
 
-def _whitening(sample: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def _whitening(sample: np.ndarray, steps: np.ndarray, noise: float) -> np.ndarray:
     """The mixtures of the bands that vary most over the scene against between neighbours."""
     deviations = sample.std(axis=1)
     matrix = np.diag(1 / np.where(deviations > 1e-9, deviations, np.inf))
     total = matrix @ np.atleast_2d(np.cov(sample, bias=True)) @ matrix
-    matrix = principal_axes(total)[1][:MOST_PLANES] @ matrix
+    matrix = principal_axes(total)[1][:_MOST_COMPONENTS] @ matrix
     blockiness = matrix * _hidden_variances(steps) @ matrix.T
     steps = matrix @ steps
     # Where an image was resampled to finer pixels, many neighbours are copies, and tell nothing.
@@ -79,7 +108,7 @@ def _whitening(sample: np.ndarray, steps: np.ndarray) -> np.ndarray:
             sizes = (steps * (np.linalg.inv(within + ridge) @ steps)).sum(axis=0)
             weights = 1 / (1 + sizes / np.median(sizes))
             within = (steps * weights) @ steps.T / weights.sum() / 2
-        within += ridge
+        within += ridge + noise * np.cov(matrix @ sample, bias=True)
     matrix = np.linalg.solve(np.linalg.cholesky(within), matrix)
     return principal_axes(np.atleast_2d(np.cov(matrix @ sample, bias=True)))[1] @ matrix
 
@@ -101,20 +130,22 @@ def _reach(steps: np.ndarray) -> float:
     return _REACH * float(np.median(squares[squares > 0]) if squares.any() else 0) + _TINY
 
 
-def _roughness(patches: np.ndarray, valid: np.ndarray) -> float:
-    """The median spread within the 3 x 3 squares at the patches' centres."""
-    spreads = np.sqrt(patches[_MIDDLE].var(axis=(2, 3), where=valid[_MIDDLE]).sum(axis=0))
+def _roughness(squares: np.ndarray, valid: np.ndarray) -> float:
+    """The median spread within small squares of pixels."""
+    spreads = np.sqrt(squares.var(axis=(2, 3), where=valid).sum(axis=0))
     return float(np.median(spreads[spreads > _TINY])) if (spreads > _TINY).any() else 1.0
 
 
-def _side_by_side(context: Context, patches: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """The patches' features. Those near a patch's rim draw on the next, and mean nothing."""
+def _filtered(context: Context, patches: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """The last filter's planes. Pixels near a patch's rim draw on the next, and mean nothing."""
     count, side, _ = valid.shape
 
     def strip(array: np.ndarray) -> np.ndarray:
         joined = np.moveaxis(array, -3, -2).reshape(*array.shape[:-3], side, count * side)
         return np.pad(joined, [(0, 0)] * (array.ndim - 3) + [(context.halo, context.halo)] * 2)
 
-    found = np.zeros((len(context.matrix) + 1, side, count, side), np.float32)
-    found[:, np.moveaxis(valid, 0, 1)] = context.features(strip(patches), strip(valid))
+    planes, textures = len(context.matrix), context.stages.count(planes=0)
+    found = np.zeros((planes, side, count, side), np.float32)
+    features = context.features(strip(patches), strip(valid))
+    found[:, np.moveaxis(valid, 0, 1)] = features[-planes - textures : -textures]
     return np.moveaxis(found, 2, 1)

@@ -61,16 +61,17 @@ def _weight(distance: Any, reach: Any, valid: Any) -> Any:
 
 
 @step
-def _filter(blocks: Any, planes: int, taps: Array, reach: float, span: Any, work: Any) -> None:
+def _filter(blocks: Any, planes: int, stage: Any, span: Any, work: Any) -> None:
     """The mean of each pixel and its neighbours, weighted by likeness, so that edges stay."""
     source, target = blocks
+    taps, neighbours, reach = stage
     valid, weights = work
     top, bottom, left, right = span
     stride, far = source.shape[2], _all(reach)
     for row in range(top, bottom):
         for col in range(left, right, WIDE):
             at, mask, total = row * source.shape[1] * stride + col, row * stride + col, _all(1)
-            for t in range(0, taps.shape[1], 4):  # four at a time share the loads of the centre
+            for t in range(0, neighbours, 4):  # four at a time share the loads of the centre
                 a, b, c, d = taps[0, t], taps[0, t + 1], taps[0, t + 2], taps[0, t + 3]
                 d0 = d1 = d2 = d3 = _all(0)
                 for here in range(at, at + planes * stride, stride):
@@ -91,7 +92,7 @@ def _filter(blocks: Any, planes: int, taps: Array, reach: float, span: Any, work
                     _all(0),
                     _all(0),
                 )
-                for t in range(0, taps.shape[1], 2):
+                for t in range(0, neighbours, 2):
                     u, v = load_wide(weights, t * WIDE), load_wide(weights, (t + 1) * WIDE)
                     a, b = here + taps[0, t], here + taps[0, t + 1]
                     y0, y1 = (
@@ -134,42 +135,55 @@ def _roughness(
 
 
 @step
-def _mean(rough: Array, taps: Array, span: Any, valid: Array, target: Array, plane: int) -> None:
+def _mean(blocks: Any, taps: Array, neighbours: int, span: Any, valid: Array) -> None:
+    """The mean of each pixel and its valid neighbours in one plane, which is 0 where invalid."""
+    source, target = blocks
     top, bottom, left, right = span
-    stride = rough.shape[1]
     for row in range(top, bottom):
         for col in range(left, right, WIDE):
-            at = row * stride + col
-            total, count = load_wide(rough, at), _all(1)
-            for t in range(taps.shape[1]):
-                total = total + load_wide(rough, at + taps[1, t])
+            at = row * valid.shape[1] + col
+            total, count = load_wide(source, at), _all(1)
+            for t in range(neighbours):
+                total = total + load_wide(source, at + taps[1, t])
                 count = count + load_wide(valid, at + taps[1, t])
-            store(target, (row * target.shape[1] + plane) * stride + col, total / count)
+            store(target, at, total / count * load_wide(valid, at))
 
 
 @step
-def _copy_valid(planes: Array, left: int, valid: Array, target: Array, start: int) -> int:
-    """Copy a row's valid pixels to the target, run by run, and return their number."""
-    col, at = 0, start
-    while col < len(valid):
-        first = col
-        while col < len(valid) and valid[col]:
-            col += 1
-        for plane in range(len(target) if col > first else 0):
-            line, done = target[plane, at:], planes[plane, left + first :]
-            for n in range(col - first):
-                line[n] = done[n]
-        at, col = at + col - first, col + 1
-    return at - start
+def _copy_valid(block: Array, span: Any, valid: Array, target: Array, ends: Array) -> None:
+    """Copy each row's valid pixels to the target, run by run, from that row's end onwards."""
+    top, bottom, left, right = span
+    for row in range(top, bottom):
+        col, at = left, ends[row - top]
+        while col < right:
+            first = col
+            while col < right and valid[row, col]:
+                col += 1
+            for plane in range(len(target) if col > first else 0):
+                line, done = target[plane, at:], block[row, plane, first:]
+                for n in range(col - first):
+                    line[n] = done[n]
+            at, col = at + col - first, col + 1
+
+
+@step
+def _span(inner: Any, later: Array) -> Any:
+    """The rows and columns that these later stages draw on, to give the inner ones."""
+    top, bottom, left, right = inner
+    radius = 0
+    for n in range(len(later)):
+        radius += later[n, 1]
+    return top - radius, bottom + radius, left - radius, right + radius
 
 
 @kernel
-def context_block(source: Any, mapping: Any, filters: Any, work: Any, out: Any) -> None:
+def context_block(
+    source: Any, mapping: Any, filters: Any, textures: Any, work: Any, out: Any
+) -> None:
     """From a block with a margin, add each row's valid pixels to the target, at that row's end."""
     code, address, band_bytes, row_bytes, height, width, margin = source
     origin, gain, matrix, planes = mapping
-    near, near_reach, wide, wide_reach, radius, floor = filters
-    valid, bands, even, once, rough, weights = work
+    valid, bands, even, spare, rough, spare_rough, weights = work
     target, ends = out
     for row in range(height):
         for b in range(len(origin)):
@@ -177,13 +191,28 @@ def context_block(source: Any, mapping: Any, filters: Any, work: Any, out: Any) 
             convert_band(code, at, width, origin[b], gain[b], bands[b])
         _compress(bands, width, valid, row * valid.shape[1])
         project(bands, width, matrix, even[row])
-    edge = margin - radius  # the second filter draws on the first one's pixels from here on
-    outer = edge, height - edge, edge, width - edge
     inner = margin, height - margin, margin, width - margin
-    _roughness(even, min(planes, 3), floor, outer, valid, rough)
-    _filter((even, once), planes, near, near_reach, outer, (valid, weights))
-    _filter((once, even), planes, wide, wide_reach, inner, (valid, weights))
-    _mean(rough, wide, inner, valid, even, planes)
+    texture_taps, texture_table, floor = textures
+    _roughness(even, min(planes, 3), floor, _span(inner, texture_table), valid, rough)
+
+    taps, table, reaches = filters
+    feature = 0
+    for n in range(len(table)):
+        stage = taps[n], table[n, 0], reaches[n]
+        _filter((even, spare), planes, stage, _span(inner, table[n + 1 :]), (valid, weights))
+        even, spare = spare, even
+        if table[n, 2]:
+            _copy_valid(even, inner, valid, target[feature : feature + planes], ends)
+            feature += planes
+    for n in range(len(texture_table)):
+        span = _span(inner, texture_table[n + 1 :])
+        _mean((rough, spare_rough), texture_taps[n], texture_table[n, 0], span, valid)
+        rough, spare_rough = spare_rough, rough
+        if texture_table[n, 2]:
+            _copy_valid(rough, inner, valid, target[feature : feature + 1], ends)
+            feature += 1
     for row in range(margin, height - margin):
-        own = valid[row, margin : width - margin]
-        ends[row - margin] += _copy_valid(even[row], margin, own, target, ends[row - margin])
+        count = 0
+        for col in range(margin, width - margin):
+            count += valid[row, col] > 0
+        ends[row - margin] += count

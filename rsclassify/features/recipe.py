@@ -25,7 +25,12 @@ class Recipe:
         return self.context.halo if self.context else 0
 
     def count(self, bands: int) -> int:
-        return len(self.context.matrix) + 1 if self.context else bands
+        return self.context.count if self.context else bands
+
+    def bounds(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Limits that no feature passes, where each band lies within low..high."""
+        low, high = self.pointwise(Chunk(np.column_stack([low, high]))).values.T
+        return self.context.bounds(low, high) if self.context else (low, high)
 
     def pointwise(self, chunk: Chunk) -> Chunk:
         """The step that needs no neighbours."""

@@ -14,6 +14,7 @@ from rsclassify.cluster.signatures import Signatures
 from rsclassify.cluster.space import Space
 from rsclassify.errors import ModelError
 from rsclassify.features.recipe import Recipe
+from rsclassify.features.stages import AUTO
 from rsclassify.model.context_record import context_document, read_context
 from rsclassify.model.json_values import Damage, array, field, require
 from rsclassify.model.parts import Derived, Parts, run_from_one
@@ -28,6 +29,8 @@ FORMAT, VERSION = "rsclassify-model", 3
 def _version(parts: Parts) -> int:
     """The oldest version that holds this model, so that as many releases as possible open it."""
     if not run_from_one(parts.ids):
+        return 3
+    if parts.recipe and parts.recipe.context and parts.recipe.context.size == AUTO:
         return 3
     return 2 if parts.derived or parts.series else 1
 

@@ -1,7 +1,7 @@
 """The options that decide the classes."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from rsclassify.errors import OptionError
 from rsclassify.options import values as kinds
@@ -53,11 +53,12 @@ class FeatureOptions(Options):
     log: bool = option(
         False, kinds.FLAG, "Cluster the logarithms of the values, as for radar power."
     )
-    context: int | None = option(
+    context: int | Literal["auto"] | None = option(
         None,
         kinds.NEIGHBOURHOOD,
-        "Also use each pixel's N x N neighbourhood, such as 5, which gives truer and calmer "
-        "classes. 1 uses none. Default: none, or 5 for spots and with --examples.",
+        "Also use each pixel's neighbourhood, which gives truer and calmer classes: auto for near "
+        "and far at once, or N for one N x N window. 1 uses none. Default: none, or auto for "
+        "spots and with --examples.",
     )
     seed: int = option(0, whole(0), "Seed of the sample and of random starts.")
 

@@ -210,7 +210,7 @@ AOI = Kind(_aoi, "a vector file, or bounds as left,bottom,right,top", "FILE|BOUN
 COUNT_OR_PERCENT = Kind(_count_or_percent, "a pixel count, or a percentage such as 0.5%", "N|X%")
 COUNT_OR_SHARE = Kind(_count_or_share, "a count such as 8, or a share such as 0.99", "N|SHARE")
 SPAN = Kind(_span, "a rising range within 2-256, such as 2-20", "FIRST-LAST")
-WINDOW, NEIGHBOURHOOD = _odd(3, 99), _odd(1, limits.CONTEXT)
+WINDOW, NEIGHBOURHOOD = _odd(3, 99), or_word(_odd(1, limits.CONTEXT), "auto")
 SETTINGS = Kind(
     _settings, "NAME=VALUE, such as COMPRESS=LZW", "NAME=VALUE", "settings", repeated=True
 )

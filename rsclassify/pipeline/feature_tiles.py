@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from rsclassify.cluster.space import Chunk
-from rsclassify.engine.survey import resurvey
+from rsclassify.engine.survey import Draw, Survey, resurvey
 from rsclassify.engine.tiles import Engine, Image, Place, Tile
-from rsclassify.features.fitting import PATCH_RADIUS, fitted_context, patch_count
+from rsclassify.features.fitting import fitted_context, method_for
 from rsclassify.features.recipe import Recipe, floors_of
 from rsclassify.options.classes import FitOptions
 from rsclassify.pipeline.job import Job
@@ -25,17 +25,20 @@ def fit_recipe(job: Job, options: FitOptions) -> Recipe | None:
     if not options.context:
         return recipe
     with job.monitor.timing("features"):
-        positions = job.survey.positions
-        chosen = positions[:: len(positions) // patch_count(len(sample)) + 1]
-        found = job.engine.total(partial(_patches, recipe, chosen), "Measuring the context")
+        positions, method = job.survey.positions, method_for(options.context, len(sample))
+        chosen = positions[:: len(positions) // method.patches + 1]
+        task = partial(_patches, recipe, chosen, method.radius)
+        found = job.engine.total(task, "Measuring the context")
         values, valid = zip(*(patch for _, patch in sorted(found, key=lambda p: p[0])), strict=True)
         sample = recipe.pointwise(Chunk(sample)).values.astype(np.float64)
         context = fitted_context(options.context, sample, np.stack(values, axis=1), np.stack(valid))
     return replace(recipe, context=context)
 
 
-def _patches(recipe: Recipe, positions: np.ndarray, tile: Tile) -> list[tuple[int, Image]]:
-    """Around those of the positions that lie in the tile, in band units."""
+def _patches(
+    recipe: Recipe, positions: np.ndarray, wanted: int, tile: Tile
+) -> list[tuple[int, Image]]:
+    """Squares of the `wanted` radius around the positions in the tile, in band units."""
     place, found = tile.place, []
     rows, cols = np.divmod(positions - place.scene_start, place.scene_width)
     rows, cols = rows - place.row, cols - place.col
@@ -46,8 +49,8 @@ def _patches(recipe: Recipe, positions: np.ndarray, tile: Tile) -> list[tuple[in
         return []
     values, valid = tile.surroundings()
     halo = (valid.shape[0] - place.height) // 2
-    radius = min(halo, PATCH_RADIUS)
-    rim = [(PATCH_RADIUS - radius,) * 2] * 2
+    radius = min(halo, wanted)
+    rim = [(wanted - radius,) * 2] * 2
     for n in inside:
         top, left = rows[n] + halo - radius, cols[n] + halo - radius
         near = np.s_[..., top : top + 2 * radius + 1, left : left + 2 * radius + 1]
@@ -66,8 +69,44 @@ def feature_job(job: Job, recipe: Recipe | None) -> Job:
         return job
     engine = _FeatureEngine(job.engine, recipe)
     with job.monitor.timing("features"):
-        survey = resurvey(engine, job.survey, "Deriving features")
+        if job.survey.draw.patchy:
+            survey = _survey_of_patches(job, recipe)
+        else:
+            survey = resurvey(engine, job.survey, "Deriving features")
     return replace(job, engine=engine, surveyed=lambda: survey)
+
+
+def _survey_of_patches(job: Job, recipe: Recipe) -> Survey:
+    """Only the sample's patches are derived, so `low` and `high` are bounds, not extremes."""
+    survey = job.survey
+    found = job.engine.total(partial(_sample_features, recipe, survey.draw), "Deriving features")
+    values = np.empty((recipe.count(len(survey.low)), len(survey.positions)), np.float32)
+    while found:
+        positions, features = found.pop()
+        values[:, survey.positions.searchsorted(positions)] = features
+    low, high = recipe.bounds(survey.low, survey.high)
+    return replace(survey, low=low, high=high, sample=Chunk(values))
+
+
+def _sample_features(recipe: Recipe, draw: Draw, tile: Tile) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The positions and features of the sampled pixels, for each patch in the tile."""
+    patches = draw.patches(tile.place) if len(tile) else []
+    if not patches:
+        return []
+    image, found = tile.surroundings(), []
+    halo = (image.valid.shape[0] - tile.place.height) // 2
+    for patch in patches:
+        top, left = patch.row - tile.place.row + halo, patch.col - tile.place.col + halo
+        valid = image.valid[top : top + patch.height, left : left + patch.width].ravel()
+        cells, positions = draw.within(patch)
+        kept = valid[cells]
+        if kept.any():
+            rows = slice(top - recipe.halo, top + patch.height + recipe.halo)
+            cols = slice(left - recipe.halo, left + patch.width + recipe.halo)
+            around = Image(image.values[:, rows, cols], image.valid[rows, cols])
+            ranks = valid.cumsum()[cells[kept]] - 1
+            found.append((positions[kept], _in_context(recipe, around, tile).take(ranks, axis=1)))
+    return found
 
 
 def feature_tile(recipe: Recipe | None, tile: Tile) -> Tile:
@@ -81,12 +120,18 @@ def _features(recipe: Recipe, tile: Tile) -> np.ndarray:
         return recipe.pointwise(tile).values
     if not len(tile):
         return np.empty((recipe.count(len(tile.values)), 0), np.float32)
-    values, valid = tile.surroundings()
-    if recipe.floors is not None:
-        values = np.where(valid, values, 0)
-    chunk = recipe.pointwise(Chunk(values.reshape(len(values), -1), tile.scale, tile.offset))
-    image = chunk.values.reshape(values.shape)
-    return recipe.context.features(image, valid, chunk.scale, chunk.offset)
+    return _in_context(recipe, tile.surroundings(), tile)
+
+
+def _in_context(recipe: Recipe, around: Image, tile: Tile) -> np.ndarray:
+    """The features of the valid pixels of a tile, or of a part of it, given with its halo."""
+    assert recipe.context
+    values, valid = around
+    if recipe.floors is None:
+        return recipe.context.features(values, valid, tile.scale, tile.offset)
+    stored = np.where(valid, values, 0).reshape(len(values), -1)
+    logarithms = recipe.pointwise(Chunk(stored, tile.scale, tile.offset)).values
+    return recipe.context.features(logarithms.reshape(values.shape), valid)
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,8 @@ import numpy as np
 from rsclassify.cluster.rule import COVARIANCE_DISTANCES
 from rsclassify.engine.survey import default_sample_size
 from rsclassify.errors import FitWarning, OptionError
-from rsclassify.features.context import halo_of
-from rsclassify.features.fitting import MOST_PLANES
 from rsclassify.features.recipe import Recipe
+from rsclassify.features.stages import AUTO, stages_of
 from rsclassify.imagery.scene import Scene
 from rsclassify.model import Model
 from rsclassify.model.parts import Parts
@@ -79,7 +78,7 @@ def _for_naming(given: Mapping[str, Any]) -> dict[str, Any]:
             f"{flag} is for ISODATA's classes, and with --examples the classes are "
             "the covers that you named; drop it"
         )
-    usual = {"classes": FINE_CLUSTERS, "method": "kmeans", "context": 5, "fit_on": "sample"}
+    usual = {"classes": FINE_CLUSTERS, "method": "kmeans", "context": AUTO, "fit_on": "sample"}
     usual |= {"swap": False, "restarts": 1, "tolerance": 0.05}
     if given.get("distance") == "angle":
         del usual["context"]
@@ -136,12 +135,13 @@ def demands(
     """The sample and the memory that this fit needs."""
     size = default_sample_size(len(scene.bands))
     size = options.sample_size or (min(size, NAMING_SAMPLE) if naming else size)
-    classes, halo = most_classes(options), halo_of(options.context or 0)
-    return Demands(size, classes, options.seed, halo, options.log, report=bool(report))
+    classes = most_classes(options)
+    return Demands(size, classes, options.seed, options.context, options.log, report=bool(report))
 
 
 def _feature_count(scene: Scene, options: FitOptions) -> int:
-    return min(len(scene.bands), MOST_PLANES) + 1 if options.context else len(scene.bands)
+    bands = len(scene.bands)
+    return stages_of(options.context).count_for_bands(bands) if options.context else bands
 
 
 def check_fittable(scene: Scene, options: FitOptions) -> None:

@@ -149,8 +149,9 @@ def _space(job: Job, options: FitOptions) -> Space:
 
 def _context_space(job: Job, options: FitOptions) -> Space:
     """Context has scaled its features already, so they are not standardised."""
+    assert options.context
     features = job.survey.glance(100_000)
-    space = context_space(features)
+    space = context_space(features, options.context)
     covariance = np.cov(space.to_features(features.T).T, bias=True)
     turned = fitted_space(
         0 * space.origin, covariance, standardize=False, pca=options.pca, angle=False

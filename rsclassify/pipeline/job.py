@@ -19,7 +19,8 @@ from rsclassify.engine.survey import Survey, Surveyor
 from rsclassify.engine.threads import ThreadEngine, Threads, return_freed_memory
 from rsclassify.engine.tiles import Engine
 from rsclassify.errors import RsclassifyWarning
-from rsclassify.features.fitting import MOST_PLANES
+from rsclassify.features.context import workspace_bytes
+from rsclassify.features.stages import AUTO, Size, stages_of
 from rsclassify.imagery.block_cache import SERIES_MEMORY, reserve_block_memory
 from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.imagery.files.aoi import polygon_bytes
@@ -44,7 +45,7 @@ class Demands:
     sample_size: int
     classes: int  # at most
     seed: int = 0
-    halo: int = 0
+    context: Size | None = None
     log: bool = False
     #: One pass needs no tile kept, and two need few in memory. None stands for many.
     passes: int | None = None
@@ -80,13 +81,17 @@ def plan_for(scenes: Sequence[Scene], options: RunOptions, demands: Demands) -> 
     """Share out the memory between the threads, the tiles and the statistics."""
     bands, classes = len(scenes[0].bands), demands.classes
     one_class = 16 * total_columns(bands, order_for(classes, bands)) + 2048
-    features = min(bands, MOST_PLANES) + 1 if demands.halo else 0
+    features = halo = workspace = 0
+    if demands.context:
+        stages = stages_of(demands.context)
+        features, halo = stages.count_for_bands(bands), stages.halo
+        workspace = workspace_bytes(stages, bands)
     if demands.log:
         features = max(features, 2 * bands)
     # Reading polygons leaves about half as much again in gaps that cannot be given back.
     taken = polygon_bytes() * 3 // 2 + (_VECTOR_MEMORY if "pyogrio" in sys.modules else 0)
     return make_plan(
-        scenes, options, demands.sample_size, classes * one_class, features, demands.halo, taken
+        scenes, options, demands.sample_size, classes * one_class, features, halo, taken, workspace
     )
 
 
@@ -118,7 +123,8 @@ def open_job(
         one_pass = demands.passes == 1
         tile_scratch = None if one_pass and not demands.report else scratch
         engine = _start_engine(stack, scenes, options, plan, tile_scratch, monitor)
-        surveyor = Surveyor(engine, scenes, demands.sample_size, demands.seed)
+        patchy = demands.context == AUTO
+        surveyor = Surveyor(engine, scenes, demands.sample_size, demands.seed, patchy)
         surveyed = cache(partial(_checked_survey, scenes, surveyor))
         with monitor.timing("survey"), _kernels_loading(monitor):
             if not one_pass:

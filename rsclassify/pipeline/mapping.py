@@ -51,7 +51,8 @@ def demands(scenes: Sequence[Scene], parts: Parts, options: MapOptions) -> Deman
     if recipe.halo:  # it comes from the tiles around, which are best kept in memory
         passes = None
     logs, report = recipe.floors is not None, bool(options.report)
-    return Demands(_APPLY_SAMPLE, len(parts.centres), 0, recipe.halo, logs, passes, report)
+    context = recipe.context.size if recipe.context else None
+    return Demands(_APPLY_SAMPLE, len(parts.centres), 0, context, logs, passes, report)
 
 
 def save_model(job: Job, parts: Parts, outputs: Outputs, path: Path | None) -> Result:
