@@ -10,17 +10,23 @@ from rsclassify.cluster.kernels.jit import Array, kernel, step
 
 
 @step
-def _nearest_clear(clear: Array, start: int, dates: range, found: Array) -> None:
-    """For each pixel, the first of these dates on which it is clear, or -1."""
+def _note_clear(row: Array, date: int, latest: Array) -> None:
+    for n in range(len(latest)):
+        latest[n] = date if row[n] else latest[n]
+
+
+@step
+def _look_ahead(clear: Array, start: int, first: int, found: Array) -> None:
+    """Move each pixel's date on to its next clear one from `first`, or to the number of dates.
+
+    A pixel never looks at a date twice, so long gaps cost no more than short ones.
+    """
     for n in range(len(found)):
-        found[n] = -1
-    for date in dates:
-        row, lacking = clear[date, start : start + len(found)], False
-        for n in range(len(found)):
-            found[n] = date if (found[n] < 0) & row[n] else found[n]
-            lacking |= found[n] < 0
-        if not lacking:
-            break
+        if found[n] < first:
+            date = first
+            while date < len(clear) and not clear[date, start + n]:
+                date += 1
+            found[n] = date
 
 
 @step
@@ -39,22 +45,25 @@ def _blend(early: Array, late: Array, span: float, elapsed: float, target: Array
 def interpolate(
     values: Array, clear: Array, times: Array, targets: Array, spare: Array, result: Array
 ) -> None:
-    """Fill `result` (targets, bands, pixels) along time. `spare` is (2, stretch) integers."""
+    """Fill `result` (targets, bands, pixels) at rising times. `spare` is (2, stretch) integers."""
     dates, bands, pixels = values.shape
     for start in range(0, pixels, spare.shape[1]):
         size, passed = min(spare.shape[1], pixels - start), 0
         before, after = spare[0, :size], spare[1, :size]
+        for n in range(size):
+            before[n] = after[n] = -1
         for t in range(len(targets)):
             while passed < dates and times[passed] <= targets[t]:
+                _note_clear(clear[passed, start : start + size], passed, before)
                 passed += 1
             exact = passed > 0 and times[passed - 1] == targets[t]
-            _nearest_clear(clear, start, range(passed - 1, -1, -1), before)
-            _nearest_clear(clear, start, range(passed - 1 if exact else passed, dates, 1), after)
+            _look_ahead(clear, start, passed - 1 if exact else passed, after)
             n = 0
             while n < size:  # clouds are wide, so runs of pixels draw on the same two dates
                 early, late, left = before[n], after[n], start + n
                 while n < size and before[n] == early and after[n] == late:
                     n += 1
+                late = -1 if late == dates else late
                 for band in range(bands):
                     run = result[t, band, left : start + n]
                     last = values[max(early, late, 0), band, left : start + n]
