@@ -97,9 +97,9 @@ def make_plan(
     block = sum(blocks) if sum(blocks) <= spare // (8 * threads) else max(blocks)
     idle, series = spare // 8, 0
     if len(blocks) > 1:
-        # Blocks that the series cannot hold either are decoded again for each tile in them.
+        # Blocks that the series cannot hold whole are decoded again for each part that it can.
         series = max(getattr(scene, "series_bytes", 0) for scene in scenes)
-        series = series if series <= spare // 2 else 0
+        series = min(series, spare // 2)
         shared = series + min(idle, 2 * threads * sum(blocks))
         fixed, spare = fixed + shared, spare - shared
     tile_pixels = (options.tile_size or 0) ** 2 or min(_TILE_BYTES // widest, _TILE_PIXELS)
@@ -114,11 +114,12 @@ def make_plan(
         if len(blocks) == 1 and tile_pixels < whole <= room // 2:
             tile_pixels = whole
     per_thread += tile_pixels * per_pixel
-    per_thread = max(per_thread, 2 * min(sampled, _SEARCHED) * 4 * len(scenes[0].bands))
-    threads = max(min(threads, spare // per_thread), 1)
+    searching = 2 * min(sampled, _SEARCHED) * 4 * len(scenes[0].bands)
+    threads = max(min(threads, spare // max(per_thread, searching)), 1)
 
     gdal_cache = _GDAL_CACHE + threads * block * 5 // 4
-    least = fixed + threads * per_thread
+    # A series holds its blocks only during a pass, so the search can use their room.
+    least = fixed + max(threads * per_thread, threads * searching - series)
     # The allocator wastes some, and writing the map needs a little.
     tile_cache = max(int((options.memory - least) * 0.95) - 16 * MIB, 0)
     held = min(tile_cache, _HELD_BLOCKS if any(map(_holds_blocks, scenes)) else 0)

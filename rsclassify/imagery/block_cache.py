@@ -228,36 +228,81 @@ SERIES_MEMORY = Allowance(192 * 2**20)
 
 
 class SeriesBlocks:
-    """Keeps a block of all the dates until its tiles are read. Many dates make tiles small."""
+    """Keeps a piece of all the dates until its tiles are read.
 
-    _MOST_HELD = 3
+    Many dates make tiles small, so reading each date for each tile would take quadratic time.
+    A piece is a block, several thin strips, or as many rows of either as there is room for.
+    """
+
+    #: A tile may lie in two pieces. One more lets threads start on the next.
+    _LEAST_HELD, _MOST_HELD = 2, 3
+    #: Reading fewer pixels than this costs more in calls than in decoding.
+    _FEW_PIXELS = 2**15
 
     def __init__(self, sources: Sequence[Scene]) -> None:
-        self._sources, shapes = sources, (sources[0].grid.shape, sources[0].block_shape)
-        self._readers = [
-            BlockReader(s.read, *shapes, len(s.bands) * s.dtype.itemsize + 1) for s in sources
-        ]
-        blocks = math.prod(math.ceil(side / block) for side, block in zip(*shapes, strict=True))
-        held = min(blocks, self._MOST_HELD)
-        #: The most bytes that it holds. If they are not granted, it holds none.
-        self.nbytes = held * sum(reader.block_bytes for reader in self._readers)
-        self._cache = BlockCache(self.nbytes)
+        self._sources, self._shape = sources, sources[0].grid.shape
+        (height, width), (rows, cols) = self._shape, sources[0].block_shape
+        if cols >= width:
+            rows = min(rows * max(self._FEW_PIXELS // (rows * cols), 1), height)
+        self._piece = rows, cols
+        self._pixel_bytes = [len(s.bands) * s.dtype.itemsize + 1 for s in sources]
+        self._row_bytes = cols * sum(self._pixel_bytes)
+        #: The most bytes that it holds. If fewer are granted, its pieces have fewer rows.
+        self.nbytes = self._bytes_of(self._MOST_HELD, rows)
+        self._cache = BlockCache(0)
+        self._readers: dict[int, list[BlockReader]] = {}  # by the rows in a piece
 
     def read(self, window: Window) -> list[MaskedValues]:
         """Each date's pixels."""
-        corner, *others = self._readers[0].corners(window)
-        whole = self._readers[0].window(corner, corner)
-        if others or window == whole or self.nbytes > SERIES_MEMORY.nbytes:
+        room = min(self.nbytes, SERIES_MEMORY.nbytes)
+        rows = self._rows_within(room)
+        readers = self._readers_of(rows)
+        corners = readers[0].corners(window)
+        small = window.width * window.height < rows * self._piece[1]
+        whole = window == readers[0].window(corners[0], corners[-1])
+        fits = len(corners) * rows * self._row_bytes <= room
+        if whole or not small or not fits:
             return [source.read(window) for source in self._sources]
         with _LOCK.held():
-            claims = {r: self._cache.claim(r, [corner], r.block_bytes) for r in self._readers}
-            first = claims[self._readers[0]][corner]
-            first.pixels_served += window.width * window.height
-            if first.pixels_served >= whole.width * whole.height:
-                self._cache.drop(lambda _, held: held == corner)
+            self._cache.room = room
+            claims: dict[BlockReader, dict[_Corner, Block]] = {reader: {} for reader in readers}
+            for corner in corners:  # one by one, so that a piece of all the dates ages together
+                for reader, blocks in claims.items():
+                    blocks |= self._cache.claim(reader, [corner], reader.block_bytes)
+            for corner, first in claims[readers[0]].items():
+                self._count_served(first, corner, readers[0].window(corner, corner), window)
         for reader, blocks in claims.items():  # threads share out the dates before any waits
             list(reader.decode(blocks))
         return [reader.assemble(window, blocks) for reader, blocks in claims.items()]
+
+    def _count_served(self, block: Block, corner: _Corner, piece: Window, window: Window) -> None:
+        """A piece goes once all its pixels have been asked for."""
+        served = piece.intersection(window)
+        block.pixels_served += served.width * served.height
+        if block.pixels_served >= piece.width * piece.height:
+            self._cache.drop(lambda _, held: held == corner)
+
+    def _bytes_of(self, count: int, rows: int) -> int:
+        """The size of so many pieces of this height, or of all if there are fewer."""
+        (height, width), cols = self._shape, self._piece[1]
+        pieces = math.ceil(height / rows) * math.ceil(width / cols)
+        return min(pieces, count) * rows * self._row_bytes
+
+    def _rows_within(self, room: int) -> int:
+        """Halving keeps pieces within the file's blocks."""
+        rows = self._piece[0]
+        while rows > 1 and self._bytes_of(self._LEAST_HELD, rows) > room:
+            rows = math.ceil(rows / 2)
+        return rows
+
+    def _readers_of(self, rows: int) -> list[BlockReader]:
+        with _LOCK.held():
+            if rows not in self._readers:
+                self._readers[rows] = [
+                    BlockReader(source.read, self._shape, (rows, self._piece[1]), size)
+                    for source, size in zip(self._sources, self._pixel_bytes, strict=True)
+                ]
+            return self._readers[rows]
 
     def clear(self) -> None:
         self._cache.drop()

@@ -1,15 +1,20 @@
 """Blocks are decoded once, within the memory allowed."""
 
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from rasterio.windows import Window
 
+from rsclassify.engine.threads import Threads
 from rsclassify.imagery import block_cache
-from rsclassify.imagery.block_cache import ResampledBlocks, SeriesBlocks, reserve_block_memory
+from rsclassify.imagery.block_cache import (
+    SERIES_MEMORY,
+    ResampledBlocks,
+    SeriesBlocks,
+    reserve_block_memory,
+)
 
 VALUES = np.random.default_rng(0).integers(50, size=(2, 215, 330), dtype="uint16")
 BLOCK_BYTES = 40 * 40 * 5
@@ -50,7 +55,12 @@ def test_no_more_is_held_than_is_allowed(blocks):
     assert scan(2, blocks)[1] <= blocks
 
 
-def test_threads_decode_each_dates_block_once_and_then_let_it_go():
+@pytest.mark.parametrize(
+    ("block_rows", "share", "pieces"),
+    [(120, 1, 2), (1, 1, 3), (120, 1 / 4, 8), (120, 0, 43)],
+    ids=["blocks", "strips are joined", "blocks are cut to fit", "no room"],
+)
+def test_threads_decode_each_dates_piece_once_and_then_let_it_go(block_rows, share, pieces):
     reads = []
 
     def date(number):
@@ -60,12 +70,14 @@ def test_threads_decode_each_dates_block_once_and_then_let_it_go():
 
         grid = SimpleNamespace(shape=(215, 330))
         return SimpleNamespace(
-            read=read, grid=grid, block_shape=(120, 330), bands="ab", dtype=VALUES.dtype
+            read=read, grid=grid, block_shape=(block_rows, 330), bands="ab", dtype=VALUES.dtype
         )
 
     series = SeriesBlocks([date(number) for number in range(5)])
     windows = [Window(0, top, 330, 5) for top in range(0, 215, 5)]
-    with ThreadPoolExecutor(4) as pool:
+    room = int(share * 3 * 120 * 330 * 5 * (2 * VALUES.itemsize + 1))
+    with SERIES_MEMORY.grant(room), Threads(2) as pool:
         for window, dates in zip(windows, pool.map(series.read, windows), strict=True):
             assert np.array_equal(dates[3][0], VALUES[:, *window.toslices()] + 3)
-    assert len(reads) == 2 * 5 and not series._cache.blocks
+            assert series._cache.used <= room
+    assert len(reads) == pieces * 5 and not series._cache.blocks

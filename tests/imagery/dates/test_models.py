@@ -130,13 +130,13 @@ def test_the_plan_allows_for_reading_every_date(tmp_path):
     assert plan.threads * plan.tile_pixels * 100 * 13 * 4 * 2 < plan.least_memory <= 2**30
 
 
-@pytest.mark.parametrize(("memory", "held"), [("400MB", False), ("1GB", True)])
-def test_the_blocks_of_all_dates_are_held_only_within_the_budget(tmp_path, memory, held):
+@pytest.mark.parametrize(("memory", "whole"), [("400MB", False), ("1GB", True)])
+def test_the_blocks_of_all_dates_are_held_only_within_the_budget(tmp_path, memory, whole):
     days = [f"2023-{month:02}-{day:02}" for month in range(1, 11) for day in range(1, 3)]
     scene = open_one(*write_dates(tmp_path, np.ones((20, 2, 4, 4), "u2"), days, None), dates="fill")
     assert scene.series_bytes == 20 * 16 * (2 * 2 + 1)
     scene.series_bytes = 190 * 10**6  # as for 200 such dates in blocks of 256 x 256
     options = RunOptions(threads=2, memory=memory)
     plan = make_plan([scene], options, 1000)
-    assert plan.series_blocks == held * scene.series_bytes
+    assert plan.series_blocks > 0 and (plan.series_blocks == scene.series_bytes) == whole
     assert plan.series_blocks + 200 * 2**20 < plan.least_memory <= options.memory - plan.tile_cache
