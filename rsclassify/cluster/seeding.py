@@ -1,6 +1,6 @@
 """The ways to choose first centres. Each returns (at most `count`, features)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.random import Generator
@@ -15,6 +15,15 @@ def _squared_distances(sample: Sample, centres: np.ndarray) -> np.ndarray:
     return sample.assign(Rule(centres)).scores[0] * sample.chunk.weights
 
 
+def _squared_distances_to_each(sample: Sample, centres: np.ndarray) -> Iterator[np.ndarray]:
+    """A pass keeps a pixel's two lowest scores, so it serves two centres for the cost of one."""
+    for first in range(0, len(centres), 2):
+        pair = centres[first : first + 2]
+        found = sample.assign(Rule(pair))
+        for label in range(len(pair)):
+            yield np.where(found.labels == label, *found.scores) * sample.chunk.weights
+
+
 def add_centres(sample: Sample, centres: np.ndarray, extra: int, rng: Generator) -> np.ndarray:
     """Greedy k-means++: draw a few pixels in proportion to squared distance, and keep the best."""
     nearest = _squared_distances(sample, centres)
@@ -25,7 +34,7 @@ def add_centres(sample: Sample, centres: np.ndarray, extra: int, rng: Generator)
             break
         drawn = np.searchsorted(cumulative, rng.random(draws) * cumulative[-1], side="right")
         candidates = sample.points(drawn)
-        outcomes = [np.minimum(nearest, _squared_distances(sample, c[None])) for c in candidates]
+        outcomes = [np.minimum(nearest, d) for d in _squared_distances_to_each(sample, candidates)]
         best = int(np.argmin([outcome.sum(dtype=np.float64) for outcome in outcomes]))
         centres, nearest = np.vstack([centres, candidates[best]]), outcomes[best]
     return centres
