@@ -6,12 +6,9 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from http.client import HTTPException
 from pathlib import Path
 from typing import Any
-from urllib.error import HTTPError
 from urllib.parse import unquote, urljoin, urlsplit
-from urllib.request import Request, url2pathname, urlopen
 
 from rsclassify.errors import InputError
 from rsclassify.imagery.files.formats.retrying import call_with_retries, remedy_for, status_of
@@ -25,7 +22,6 @@ from rsclassify.support.messages import warn
 #: A Sentinel-2 item takes about 20 kB, and parsed it takes several times that.
 DOCUMENT_BYTES = 64 * 2**20
 _SECONDS = 60
-_FAILURES = (OSError, ValueError, HTTPException, zlib.error)
 _WEB = re.compile(r"https?://", re.I)
 _BUCKET = re.compile(r"(s3|gs|az)://", re.I)
 _JSON = re.compile(r"(?<!zarr)\.(geo)?json$", re.I)
@@ -62,6 +58,8 @@ class Item:
                 raise self.fault("a link that is no web address", "save it to a file to use that")
             return address
         if href.startswith("file:"):
+            from urllib.request import url2pathname  # slow to import
+
             href = url2pathname(urlsplit(href).path)
         if is_remote(href) or Path(href).is_absolute():
             check_name(href)
@@ -132,6 +130,13 @@ def fetch(address: str, limit: int = limits.METADATA_BYTES) -> tuple[bytes, str]
 
 
 def _download(url: str, limit: int) -> tuple[bytes, str]:
+    # These are slow to import, and most runs download nothing.
+    from http.client import HTTPException
+    from urllib.error import HTTPError
+    from urllib.request import Request, urlopen
+
+    failures = (OSError, ValueError, HTTPException, zlib.error)
+
     def attempt() -> tuple[bytes, str]:
         try:
             response = urlopen(Request(url, headers={"User-Agent": "rsclassify"}), timeout=_SECONDS)
@@ -147,8 +152,8 @@ def _download(url: str, limit: int) -> tuple[bytes, str]:
             return data, response.url
 
     try:
-        return call_with_retries(attempt, attempt, _FAILURES, gdal_settings())
-    except _FAILURES as error:
+        return call_with_retries(attempt, attempt, failures, gdal_settings())
+    except failures as error:
         status = status_of(error)
         reason = f"HTTP {status}" if status else _reason(error)
         raise InputError(
