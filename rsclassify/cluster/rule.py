@@ -13,6 +13,26 @@ COVARIANCE_DISTANCES = ("mahalanobis", "likelihood")
 
 
 @dataclass(frozen=True, eq=False)
+class Groups:
+    """An upper level of centres. A pixel goes to the nearest, and then to one of its clusters."""
+
+    centres: np.ndarray  # (groups, features)
+    group_of: np.ndarray  # (clusters,) from 0; every group has a cluster
+
+    @property
+    def members(self) -> list[np.ndarray]:
+        """The clusters of each group."""
+        return members_of(self.group_of, len(self.centres))
+
+
+def members_of(owners: np.ndarray, count: int) -> list[np.ndarray]:
+    """For each number below `count`, the places at which `owners` has it."""
+    order, sizes = np.argsort(owners, kind="stable"), np.bincount(owners, minlength=count)
+    ends = sizes.cumsum().tolist()
+    return [order[end - size : end] for size, end in zip(sizes.tolist(), ends, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
 class Rule:
     """Centres in feature space. A covariance distance is Euclidean until it has covariances."""
 
@@ -21,6 +41,7 @@ class Rule:
     equal_volume: bool = True
     covariances: np.ndarray | None = None  # (classes, features, features), regularised
     grain: np.ndarray | float = 0.0  # added to covariances as they are fitted; see `grain_of`
+    groups: Groups | None = None  # only with the Euclidean distance
 
     def __len__(self) -> int:
         return len(self.centres)
@@ -34,7 +55,7 @@ class Rule:
         """The same kind of rule with other centres."""
         if self.distance == "angle":  # between unit vectors, the shortest chord is the least angle
             centres = to_unit_length(centres)
-        return replace(self, centres=centres, covariances=covariances)
+        return replace(self, centres=centres, covariances=covariances, groups=None)
 
     def fitted_to(self, statistics: Statistics) -> "Rule":
         """The update step: centres, and covariances if used, from the classes' pixels."""
@@ -44,9 +65,9 @@ class Rule:
         return self.at(statistics.means, shapes + self.grain)
 
     def select(self, classes: np.ndarray | list[int]) -> "Rule":
-        """These classes, in this order. A class may be repeated."""
+        """These classes, in this order and in one level. A class may be repeated."""
         shapes = None if self.covariances is None else self.covariances[classes]
-        return replace(self, centres=self.centres[classes], covariances=shapes)
+        return replace(self, centres=self.centres[classes], covariances=shapes, groups=None)
 
     @cached_property
     def whitening(self) -> tuple[np.ndarray, np.ndarray]:

@@ -44,6 +44,21 @@ def kmeans_plus_plus(sample: Sample, count: int, rng: Generator) -> np.ndarray:
     return add_centres(sample, random(sample, 1, rng), count - 1, rng)
 
 
+def in_batches(sample: Sample, count: int, rng: Generator) -> np.ndarray:
+    """Like k-means++, but each draw doubles the centres, so that a few trips find them all."""
+    centres = random(sample, 1, rng)
+    nearest = _squared_distances(sample, centres)
+    while extra := min(len(centres), count - len(centres), int(np.count_nonzero(nearest))):
+        # The highest of these are a draw in proportion to squared distance, with no repeats.
+        luck = nearest / (rng.standard_exponential(sample.size) + 1e-300)
+        drawn = np.sort(np.argpartition(luck, -extra)[-extra:])
+        found = sample.assign(Rule(sample.points(drawn)))
+        nearest = np.minimum(nearest, found.scores[0])
+        distinct = drawn[found.labels[drawn] == np.arange(extra)]
+        centres = np.vstack([centres, sample.points(distinct)])
+    return centres
+
+
 def furthest(sample: Sample, count: int, rng: Generator) -> np.ndarray:
     centres = random(sample, 1, rng)
     nearest = _squared_distances(sample, centres)

@@ -14,6 +14,8 @@ import numpy as np
 #: A fixed-point value lies within plus or minus 2**BITS: all that a float32 can tell apart.
 BITS = 24
 _HEADROOM = 1.01  # for the rounding of float32 on the way
+#: More classes than this are summed by a kernel of their own, which needs less memory.
+MANY_CLASSES = 512
 
 
 class Order(IntEnum):
@@ -47,13 +49,13 @@ def patches(features: int, order: Order) -> np.ndarray:
 
 
 def total_columns(features: int, order: Order) -> int:
-    """How many totals a class has: the sums, then the patches."""
+    """How many totals the kernel keeps for a class: the sums, then the patches."""
     return padded(features, 8) + 32 * len(patches(features, order))
 
 
 @cache
 def _columns(features: int, order: Order) -> np.ndarray:
-    """Which column of the totals holds the product of features i and j."""
+    """Which column of the kernel's totals holds the product of features i and j."""
     width = padded(features, 8)
     columns = np.zeros((width, width), np.int32)
     for number, (top, left) in enumerate(patches(features, order)):
@@ -67,6 +69,33 @@ def square_columns(features: int, order: Order) -> np.ndarray:
     return _columns(features, order).diagonal().copy()
 
 
+@cache
+def kept_columns(features: int, order: Order) -> np.ndarray:
+    """The kernel's totals that `Statistics` keeps: sums, squares, and products of two features."""
+    kept = [np.arange(features)]
+    if order >= Order.SQUARES:
+        kept.append(square_columns(features, order))
+    if order == Order.PRODUCTS:
+        kept.append(_columns(features, order)[np.tril_indices(features, -1)])
+    return np.concatenate(kept)
+
+
+@cache
+def _kept_products(features: int) -> np.ndarray:
+    """Which of the kept columns holds the product of features i and j."""
+    places = np.diag(features + np.arange(features))
+    rows, columns = np.tril_indices(features, -1)
+    places[rows, columns] = places[columns, rows] = 2 * features + np.arange(len(rows))
+    return places
+
+
+def bytes_for(classes: int, features: int, order: Order) -> int:
+    """About the memory that one tile's `Statistics` and `Scatter` take."""
+    if classes <= MANY_CLASSES:
+        return classes * (16 * total_columns(features, order) + 2048)
+    return classes * (16 * len(kept_columns(features, order)) + 512)
+
+
 @dataclass(frozen=True, eq=False)
 class Statistics:
     """What a pass learns about each class. Statistics of separate pixels add."""
@@ -74,15 +103,17 @@ class Statistics:
     steps: np.ndarray  # (features,) fixed-point steps in one unit
     order: Order
     counts: np.ndarray  # (classes,)
-    low: np.ndarray  # (classes, columns): a total is high * 2**32 + low, with 0 <= low < 2**32
+    low: np.ndarray  # (classes, kept columns): a total is high * 2**32 + low, with 0 <= low < 2**32
     high: np.ndarray
 
     @classmethod
     def weighted(
         cls, steps: np.ndarray, order: Order, weights: np.ndarray, *parts: np.ndarray
     ) -> "Statistics":
-        """From the counts, low and high of several runs of pixels, each with a whole weight."""
+        """From the kernel's counts, low and high of runs of pixels, each with a whole weight."""
         counts, low, high = ((part.T @ weights).T for part in parts)
+        kept = kept_columns(len(steps), order)
+        low, high = low.take(kept, axis=1), high.take(kept, axis=1)
         return cls(steps, order, counts, low & 0xFFFFFFFF, high + (low >> 32))
 
     def __add__(self, other: "Statistics") -> "Statistics":
@@ -104,7 +135,10 @@ class Statistics:
         return self.pooled([range(len(self.counts))])
 
     def _with(self, counts: np.ndarray, low: np.ndarray, high: np.ndarray) -> "Statistics":
-        return Statistics(self.steps, self.order, counts, low & 0xFFFFFFFF, high + (low >> 32))
+        """It takes over the arrays, and carries in place."""
+        high += low >> 32
+        low &= 0xFFFFFFFF
+        return Statistics(self.steps, self.order, counts, low, high)
 
     def _averages(self, columns: np.ndarray | slice) -> np.ndarray:
         totals = self.high[:, columns] * 2.0**32 + self.low[:, columns]
@@ -119,14 +153,14 @@ class Statistics:
     def variances(self) -> np.ndarray:
         """(classes, features), with divisor n."""
         assert self.order >= Order.SQUARES
-        columns = square_columns(len(self.steps), self.order)
+        columns = len(self.steps) + np.arange(len(self.steps))
         return _without_noise(self._averages(columns) / self.steps**2, self.means**2)
 
     @cached_property
     def covariances(self) -> np.ndarray:
         """(classes, features, features), with divisor n."""
         assert self.order == Order.PRODUCTS
-        products = self._averages(_columns(len(self.steps), self.order))
+        products = self._averages(_kept_products(len(self.steps)))
         products /= np.outer(self.steps, self.steps)
         return _without_noise(products, self.means[:, :, None] * self.means[:, None, :])
 
@@ -142,11 +176,19 @@ def _without_noise(moment: np.ndarray, of_means: np.ndarray) -> np.ndarray:
 class Scatter:
     """Each class's summed distance to its centre, exact like `Statistics`."""
 
-    bins: np.ndarray  # (classes, 256): sums of float32 mantissas, by exponent
+    used: np.ndarray  # (256,) which float32 exponents occur
+    bins: np.ndarray  # (those exponents, classes): sums of mantissas
 
     def __add__(self, other: "Scatter") -> "Scatter":
-        return Scatter(self.bins + other.bins)
+        used = self.used | other.used
+        bins = np.zeros((used.sum(), self.bins.shape[1]), np.int64)
+        bins[self.used[used]] = self.bins
+        bins[other.used[used]] += other.bins
+        return Scatter(used, bins)
 
     @property
     def totals(self) -> np.ndarray:
-        return (self.bins * np.ldexp(1.0, np.maximum(np.arange(256), 1) - 150)).sum(axis=1)
+        terms = np.zeros((self.bins.shape[1], 256))
+        terms[:, self.used] = self.bins.T
+        terms *= np.ldexp(1.0, np.maximum(np.arange(256), 1) - 150)
+        return terms.sum(axis=1)

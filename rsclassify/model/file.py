@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rsclassify.cluster.rule import COVARIANCE_DISTANCES
+from rsclassify.cluster.rule import COVARIANCE_DISTANCES, Groups
 from rsclassify.cluster.signatures import Signatures
 from rsclassify.cluster.space import Space
 from rsclassify.errors import ModelError
@@ -24,11 +24,12 @@ from rsclassify.support import limits
 from rsclassify.support.staging import PathLike
 
 FORMAT, VERSION = "rsclassify-model", 3
+_line = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode
 
 
 def _version(parts: Parts) -> int:
     """The oldest version that holds this model, so that as many releases as possible open it."""
-    if not run_from_one(parts.ids):
+    if parts.groups or not run_from_one(parts.ids):
         return 3
     if parts.recipe and parts.recipe.context and parts.recipe.context.size == AUTO:
         return 3
@@ -37,13 +38,18 @@ def _version(parts: Parts) -> int:
 
 def to_document(parts: Parts) -> dict[str, Any]:
     newer = {"derived": _derived_document(parts.derived)} if parts.derived else {}
+    if parts.groups:
+        newer["groups"] = {
+            "centres": parts.groups.centres.tolist(),
+            "centre_groups": parts.groups.group_of.tolist(),
+        }
     if parts.series:
         newer["series"] = json.loads(json.dumps(parts.series, default=vars))
     return {
         "format": FORMAT,
         "version": _version(parts),
         "bands": [asdict(band) for band in parts.bands],
-        "classes": [asdict(entry) for entry in parts.legend],
+        "classes": [{"id": e.id, "name": e.name, "color": e.color} for e in parts.legend],
         "distance": parts.distance,
         "equal_volume": parts.equal_volume,
         "reject": parts.reject,
@@ -95,13 +101,12 @@ def _layout(value: Any, indent: str) -> str:
             f"{deeper}{json.dumps(key)}: {_layout(item, deeper)}" for key, item in value.items()
         ]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    if isinstance(value, list) and value and isinstance(value[0], dict | list):
+    if isinstance(value, list) and value and isinstance(value[0], list):  # a table of numbers
+        rows = _line(value)[1:-1].replace("], [", f"],\n{deeper}[")
+        return f"[\n{deeper}{rows}\n{indent}]"
+    if isinstance(value, list) and value and isinstance(value[0], dict):
         return "[\n" + ",\n".join(deeper + _line(item) for item in value) + f"\n{indent}]"
     return _line(value)
-
-
-def _line(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, allow_nan=False)
 
 
 def _signatures_document(signatures: Signatures) -> dict[str, Any]:
@@ -216,7 +221,22 @@ def _parts(document: dict[str, Any]) -> Parts:
         derived,
         hints,
         _series(document, len(bands)),
+        _groups(document, len(centres), (derived.space if derived else space).features),
     )
+
+
+def _groups(document: dict[str, Any], clusters: int, features: int) -> Groups | None:
+    if document.get("groups") is None:
+        return None
+    require(document["version"] >= 3, '"groups" need version 3')
+    require(document["distance"] == "euclidean", '"groups" need the euclidean distance')
+    groups = field(document, "groups", dict)
+    centres = array(groups, "centres", None, features)
+    require((np.abs(centres) < 1e18).all(), "a group's centre is out of range")
+    group_of, numbers = array(groups, "centre_groups", clusters), set(range(len(centres)))
+    require(set(group_of.tolist()) <= numbers, "a centre's group does not exist")
+    require(set(group_of.tolist()) == numbers, "a group has no centre")
+    return Groups(centres, group_of.astype(np.int64))
 
 
 def _fit(document: dict[str, Any]) -> FitRecord | None:

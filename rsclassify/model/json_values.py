@@ -24,6 +24,8 @@ def _has(document: Any, key: str) -> bool:
 
 
 def _typed(value: Any, kind: Any, key: str) -> Any:
+    if type(value) is kind and kind is not float:  # the common case, which must be quick
+        return value
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin is types.UnionType:
         return None if value is None else _typed(value, arguments[0], key)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsclassify.cluster.rule import COVARIANCE_DISTANCES, Rule
-from rsclassify.cluster.signatures import Signatures
+from rsclassify.cluster.fine.rounding import round_columns
+from rsclassify.cluster.rule import COVARIANCE_DISTANCES, Groups, Rule, members_of
+from rsclassify.cluster.signatures import Signatures, most_with_covariances
 from rsclassify.cluster.space import Space
 from rsclassify.errors import ModelError
 from rsclassify.features.recipe import Recipe
@@ -42,6 +43,7 @@ class Parts:
     derived: Derived | None = None  # then `space` and `centres` only describe the clusters
     hints: tuple[str | None, ...] | None = None  # a guess at each cluster's cover
     series: Series | None = None  # how the bands were made from several dates
+    groups: Groups | None = None  # of fine clusters in two levels, in the space of the rule
 
     @property
     def recipe(self) -> Recipe | None:
@@ -63,15 +65,22 @@ class Parts:
         """The same clusters, as far as the bands alone describe them."""
         if self.derived is None:
             return self
-        return replace(self, derived=None, distance="euclidean", covariances=None)
+        return replace(self, derived=None, distance="euclidean", covariances=None, groups=None)
 
     def rule(self) -> Rule:
         centres = self.rule_space.to_features((self.derived or self).centres)
-        return Rule(centres, self.distance, self.equal_volume, self.covariances)
+        return Rule(centres, self.distance, self.equal_volume, self.covariances, groups=self.groups)
+
+    def rounded(self) -> "Parts":
+        """Fine clusters with their descriptions in few digits. Any other model stays as it is."""
+        if self.groups is None or self.signatures is None:
+            return self
+        centres = round_columns(self.centres) if self.derived else self.centres
+        return replace(self, centres=centres, signatures=self.signatures.rounded())
 
     def members(self) -> list[list[int]]:
         """The clusters of each class."""
-        return [np.flatnonzero(self.class_of == entry.id).tolist() for entry in self.legend]
+        return [its.tolist() for its in members_of(self.places(), len(self.legend))]
 
     def class_hints(self) -> list[str | None]:
         """The hint that most of each class's pixels have."""
@@ -93,7 +102,7 @@ class Parts:
         return replace(self.space, unit_length=False, scale=np.full_like(spread, spread.max() or 1))
 
     def with_distance(self, distance: str, purpose: str = "") -> "Parts":
-        """The same clusters, with pixels given to them by another distance."""
+        """The same clusters, with pixels given to them by another distance, in one level."""
         if distance == self.distance:
             return self
         if self.derived:
@@ -108,6 +117,12 @@ class Parts:
             covariances = self.covariances
         elif distance in COVARIANCE_DISTANCES:
             signatures = self._signatures(purpose or f"--distance {distance}")
+            if self.groups and not signatures.has_covariances:
+                raise ModelError(
+                    f"{purpose or f'--distance {distance}'} needs covariances, which are too many "
+                    f"to keep for {len(centres):,} clusters of {len(self.bands)} bands; fit again "
+                    f"with -k {min(most_with_covariances(len(self.bands)), 400)}, or fewer bands"
+                )
             if not signatures.has_covariances:
                 raise ModelError(
                     f"this model has too many bands and classes to keep the covariances that "
@@ -116,7 +131,12 @@ class Parts:
             centres = np.where(signatures.counts[:, None] > 0, signatures.means, centres)
             covariances = signatures.gaussians(space)[1]
         return replace(
-            self, space=space, centres=centres, covariances=covariances, distance=distance
+            self,
+            space=space,
+            centres=centres,
+            covariances=covariances,
+            distance=distance,
+            groups=None,
         )
 
     def regrouped(self, new_ids: Sequence[int], legend: Sequence[LegendEntry]) -> "Parts":
@@ -152,16 +172,13 @@ def describe_classes(
 ) -> tuple[MapClass, ...]:
     """The rows of a class table. The arrays follow the legend."""
     rows, total = [], max(int(counts.sum()), 1)
+    deviations = np.sqrt(np.maximum(signatures.variances if signatures else [], 0))
     for k, entry in enumerate(legend):
-        row = MapClass(
-            entry.id, entry.name, entry.color, int(counts[k]), 100 * int(counts[k]) / total
-        )
-        if hints:
-            row = replace(row, hint=hints[k])
-        if hectares is not None:
-            row = replace(row, area_ha=float(hectares[k]))
+        pixels, mean, std = int(counts[k]), None, None
         if signatures is not None and signatures.counts[k]:
-            mean, std = signatures.means[k], np.sqrt(np.maximum(signatures.variances[k], 0))
-            row = replace(row, mean=tuple(mean.tolist()), std=tuple(std.tolist()))
-        rows.append(row)
+            mean, std = tuple(signatures.means[k].tolist()), tuple(deviations[k].tolist())
+        area = None if hectares is None else float(hectares[k])
+        extent = pixels, 100 * pixels / total, area
+        hint = hints[k] if hints else None
+        rows.append(MapClass(entry.id, entry.name, entry.color, *extent, mean, std, hint))
     return tuple(rows)

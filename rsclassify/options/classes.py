@@ -22,7 +22,8 @@ class ClassOptions(Options):
         None,
         or_word(whole(1, limits.CLASSES), "auto"),
         "Number of classes wanted. ISODATA may end with fewer. With --examples, the number of "
-        "clusters to name. Default: 10; those of --start; or 400 with --examples.",
+        "clusters to name. Default: 10; those of --start; or with --examples, up to 4,096 in two "
+        "levels, which is quicker than any large -k.",
         "-k",
     )
     method: str = option(

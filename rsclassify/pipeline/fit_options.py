@@ -3,11 +3,12 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from rsclassify.cluster.fine.two_levels import CLUSTERS_IN_GROUP, GROUPS
 from rsclassify.cluster.rule import COVARIANCE_DISTANCES
 from rsclassify.engine.survey import default_sample_size
 from rsclassify.errors import FitWarning, OptionError
@@ -24,7 +25,14 @@ from rsclassify.support import limits
 from rsclassify.support.messages import warn
 
 DEFAULT_CLASSES = 10
-FINE_CLUSTERS, NAMING_SAMPLE = 400, 200_000
+NAMING_SAMPLE = 200_000
+_FLAT_CLUSTERS = 400
+_FOR_TWO_LEVELS = {"log", "context", "seed", "pca", "standardize", "sample_size", "equal_volume"}
+
+
+@dataclass(frozen=True)
+class TwoLevelOptions(FitOptions):
+    """The options of a fit of fine clusters in two levels. `classes` is the most it can give."""
 
 
 def resolve(given: Mapping[str, Any], naming: bool = False) -> tuple[FitOptions, Parts | None]:
@@ -32,10 +40,18 @@ def resolve(given: Mapping[str, Any], naming: bool = False) -> tuple[FitOptions,
 
     With `naming`, the fit is of fine clusters that examples will join into covers.
     """
-    if naming:
+    kind = FitOptions
+    if naming and _suit_two_levels(given):
+        kind, given = TwoLevelOptions, {**_for_naming(given), "classes": GROUPS * CLUSTERS_IN_GROUP}
+    elif naming:
         given = _for_naming(given)
-    options = FitOptions(**given)
+    options = kind(**given)
     start = _load_start(options.start)
+    if start and start.groups:
+        raise OptionError(
+            f"--start has {len(start.centres):,} fine clusters in two levels, which cannot be "
+            "refined; map with that model by apply, or fit anew with --examples"
+        )
     _warn_of_idle_options(options, start, given)
     return _with_defaults(options, start, given), start
 
@@ -69,6 +85,14 @@ def _with_defaults(
     return replace(options, min_classes=fewest, min_size=options.min_size or 1)
 
 
+def _suit_two_levels(given: Mapping[str, Any]) -> bool:
+    """Whether no option asks for something that only the search in one level does."""
+    return all(
+        name in _FOR_TWO_LEVELS or value is None or (name == "distance" and value == "euclidean")
+        for name, value in given.items()
+    )
+
+
 def _for_naming(given: Mapping[str, Any]) -> dict[str, Any]:
     """Fine clusters need only cover the pixels evenly, so one quick search on a sample will do."""
     if given.get("start") is not None:
@@ -78,7 +102,7 @@ def _for_naming(given: Mapping[str, Any]) -> dict[str, Any]:
             f"{flag} is for ISODATA's classes, and with --examples the classes are "
             "the covers that you named; drop it"
         )
-    usual = {"classes": FINE_CLUSTERS, "method": "kmeans", "context": AUTO, "fit_on": "sample"}
+    usual = {"classes": _FLAT_CLUSTERS, "method": "kmeans", "context": AUTO, "fit_on": "sample"}
     usual |= {"swap": False, "restarts": 1, "tolerance": 0.05}
     if given.get("distance") == "angle":
         del usual["context"]

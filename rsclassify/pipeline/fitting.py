@@ -10,6 +10,7 @@ import numpy as np
 
 from rsclassify.cluster import quality
 from rsclassify.cluster.choosing import Choice, choose
+from rsclassify.cluster.fine.two_levels import fit_two_levels
 from rsclassify.cluster.fitter import Fitter
 from rsclassify.cluster.gaussian import pixels_for_shape
 from rsclassify.cluster.kernels import sweep
@@ -28,7 +29,7 @@ from rsclassify.options.classes import ChoiceOptions, FitOptions
 from rsclassify.pipeline.checks.classes import check_familiar, check_shared
 from rsclassify.pipeline.checks.values import check_radar
 from rsclassify.pipeline.feature_tiles import feature_job, fit_recipe
-from rsclassify.pipeline.fit_options import most_classes, needs_covariances
+from rsclassify.pipeline.fit_options import TwoLevelOptions, most_classes, needs_covariances
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.numbering import number_classes
 from rsclassify.records import FitRecord, Quality
@@ -55,10 +56,18 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Clusteri
             if not choice.clear:
                 warn("unclear_k", f"-k auto: {choice.reason}", FitWarning)
             fitter = replace(fitter, options=replace(options, classes=choice.best_k))
-        fit = fitter.fit(partial(job.monitor, "Searching"))
+        if isinstance(options, TwoLevelOptions):
+            job.monitor("Searching", 0, 1)
+            fit = fit_two_levels(fitter.sample, options, fitter.spread)
+            job.monitor("Searching", 1, 1)
+        else:
+            fit = fitter.fit(partial(job.monitor, "Searching"))
         parts = number_classes(job, fitter, fit.state, start, recipe)
     if len(job.scenes) > 1:
-        check_shared(job.scenes, job.survey, fitter.sample.assign(parts.rule()).labels)
+        labels = fitter.sample.assign(parts.rule()).labels
+        # Scenes of the same covers need not share clusters as fine as those of two levels.
+        labels = parts.groups.group_of[labels] if parts.groups else labels
+        check_shared(job.scenes, job.survey, labels)
     with job.monitor.timing("quality"):
         state = fit.state
         used = {name: getattr(fitter.options, name) for name in names(FitOptions)}
@@ -170,6 +179,8 @@ def _without_wild_pixels(spread: np.ndarray, variances: np.ndarray, sample: Chun
 
 
 def _quality(job: Job, fitter: Fitter, parts: Parts) -> Quality:
+    if parts.groups:  # fine clusters cover the pixels, and are not meant to stand apart
+        return Quality(None, (None,) * len(parts.centres), None, None, (), (), ())
     sample, rule, rng = fitter.sample, parts.rule(), np.random.default_rng(fitter.options.seed)
     chosen = sample.choose(quality.SILHOUETTE_PIXELS, rng)
     few = Sample(sample.features.take(chosen, axis=1), sample.steps)

@@ -12,7 +12,7 @@ from weakref import WeakSet
 
 from rsclassify.cluster.kernels import sweep
 from rsclassify.cluster.signatures import order_for
-from rsclassify.cluster.statistics import total_columns
+from rsclassify.cluster.statistics import bytes_for
 from rsclassify.engine.cache import TileCache, scratch_folder
 from rsclassify.engine.plan import MIB, Plan, make_plan, places
 from rsclassify.engine.survey import Survey, Surveyor
@@ -80,7 +80,7 @@ def scene_notes(scenes: Sequence[Scene]) -> tuple[str, ...]:
 def plan_for(scenes: Sequence[Scene], options: RunOptions, demands: Demands) -> Plan:
     """Share out the memory between the threads, the tiles and the statistics."""
     bands, classes = len(scenes[0].bands), demands.classes
-    one_class = 16 * total_columns(bands, order_for(classes, bands)) + 2048
+    per_tile = bytes_for(classes, bands, order_for(classes, bands))
     features = halo = workspace = 0
     if demands.context:
         stages = stages_of(demands.context)
@@ -91,7 +91,7 @@ def plan_for(scenes: Sequence[Scene], options: RunOptions, demands: Demands) -> 
     # Reading polygons leaves about half as much again in gaps that cannot be given back.
     taken = polygon_bytes() * 3 // 2 + (_VECTOR_MEMORY if "pyogrio" in sys.modules else 0)
     return make_plan(
-        scenes, options, demands.sample_size, classes * one_class, features, halo, taken, workspace
+        scenes, options, demands.sample_size, per_tile, features, halo, taken, workspace
     )
 
 

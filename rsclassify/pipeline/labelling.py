@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from rsclassify.cluster.fine.rivals import Rivals
 from rsclassify.cluster.gaussian import chi_square_limit
 from rsclassify.cluster.kernels import sweep
 from rsclassify.cluster.rule import Rule
@@ -38,7 +40,11 @@ class Labeller:
     def assign(self, chunk: Chunk, features: Chunk | None = None) -> sweep.Assignment:
         """A model with a recipe needs the chunk's `features` too."""
         assignment = sweep.assign(chunk if features is None else features, self.space, self.rule)
-        if self._gaussians:
+        if self._gaussians and self.rule.groups:
+            space, rule, limit = self._gaussians
+            squared = _to_own_gaussian(sweep.features(chunk, space), rule, assignment.labels)
+            assignment.labels[squared > limit] = self.clusters
+        elif self._gaussians:
             space, rule, limit = self._gaussians
             for k in np.unique(assignment.labels):
                 members = np.flatnonzero(assignment.labels == k)
@@ -60,7 +66,11 @@ class Labeller:
     def confidence(self, chunk: Chunk, assignment: sweep.Assignment) -> np.ndarray:
         """(2, pixels): the distance to the pixel's class, and how much further the next is."""
         scores = assignment.scores
-        if len(set(self.class_of)) < len(self.class_of):  # a sister cluster is no rival
+        if self.rule.groups:
+            # A cluster of another group can be nearer than the pixel's own.
+            rival = self._rivals.scores(chunk, self.space, assignment.labels)
+            scores = np.stack([scores[0], np.maximum(rival, scores[0])])
+        elif len(set(self.class_of)) < len(self.class_of):  # a sister cluster is no rival
             scores, classes = scores.copy(), self.class_of[assignment.labels]
             for number in np.unique(classes[classes > 0]):
                 members, rivals = (
@@ -74,6 +84,21 @@ class Labeller:
                     scores[1, members] = nearest + (rule.floor - self.rule.floor)
         nearest, next_nearest = self.distances(scores)
         return np.stack([nearest, np.where(np.isinf(next_nearest), np.nan, next_nearest - nearest)])
+
+    @cached_property
+    def _rivals(self) -> Rivals:
+        return Rivals(self.rule.centres, self.class_of[:-1])
+
+
+def _to_own_gaussian(features: np.ndarray, rule: Rule, labels: np.ndarray) -> np.ndarray:
+    """Each pixel's squared Mahalanobis distance to its cluster, with no loop over the clusters."""
+    labels, total = labels.astype(np.intp), np.zeros(len(labels), np.float32)
+    for feature, centres in zip(features, rule.centres.T.astype(np.float32), strict=True):
+        feature -= centres.take(labels)
+    for r, row in enumerate(rule.whitening[0].transpose(1, 2, 0)):
+        weights = np.ascontiguousarray(row[: r + 1], np.float32)
+        total += sum(weights[f].take(labels) * features[f] for f in range(r + 1)) ** 2
+    return total
 
 
 def stored_range(scenes: Sequence[Scene]) -> tuple[np.ndarray, np.ndarray] | None:

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from rsclassify.cluster.fine.rounding import round_columns
 from rsclassify.cluster.fitter import Fitter
 from rsclassify.cluster.kernels import sweep
 from rsclassify.cluster.kmeans import NEW, State
+from rsclassify.cluster.rule import Groups
 from rsclassify.cluster.signatures import Signatures
 from rsclassify.cluster.space import Space, fitted_space
 from rsclassify.cluster.statistics import Order
@@ -31,6 +33,8 @@ def number_classes(
     centres = found = space.to_bands(state.rule.centres)
     if recipe:
         space, centres = _in_band_units(job, fitter, state)
+    if groups := state.rule.groups:
+        centres, found = round_columns(centres), round_columns(found)
     if space.unit_length:
         centres = centres * _brightness(job, fitter, state)[:, None]
     if start and fitter.start_labels is not None:
@@ -41,16 +45,12 @@ def number_classes(
     by_start = np.where(origins == NEW, limits.CLASSES, origins)
     order = np.lexsort([centres.sum(axis=1), by_start if start else np.zeros(len(centres))])
 
-    legend = list(start.legend) if start and start.signatures else []
-    class_of = []
-    entries = [start.legend[place] for place in start.places()] if start else []
-    for origin in origins[order]:
-        inherited = entries[origin] if start and origin != NEW else None
-        if inherited and start and start.signatures:
-            class_of.append(inherited.id)
-        else:
-            legend.append(_new_entry(legend, inherited))
-            class_of.append(legend[-1].id)
+    if groups:
+        groups = replace(groups, group_of=groups.group_of[order])
+    if start:
+        legend, class_of = _inherited_legend(start, origins[order])
+    else:
+        legend, class_of = _new_legend(len(order), groups), list(range(1, len(order) + 1))
     return Parts(
         tuple(band.for_model() for band in job.scenes[0].bands),
         space,
@@ -62,7 +62,30 @@ def number_classes(
         state.rule.select(order).covariances,
         derived=Derived(recipe, fitter.pixels.space, found[order]) if recipe else None,
         series=series_of(job.scenes[0]),
+        groups=groups,
     )
+
+
+def _new_legend(count: int, groups: Groups | None) -> list[LegendEntry]:
+    """No eye tells thousands of colours apart, so fine clusters take that of their group."""
+    colors = palette.distinct(len(groups.centres) if groups else count)
+    places = groups.group_of.tolist() if groups else range(count)
+    return [LegendEntry(n, default_name(n), colors[k]) for n, k in enumerate(places, 1)]
+
+
+def _inherited_legend(start: Parts, origins: np.ndarray) -> tuple[list[LegendEntry], list[int]]:
+    """The legend of `start` with entries for new classes, and each cluster's class."""
+    legend = list(start.legend) if start.signatures else []
+    class_of = []
+    entries = [start.legend[place] for place in start.places()]
+    for origin in origins:
+        inherited = entries[origin] if origin != NEW else None
+        if inherited and start.signatures:
+            class_of.append(inherited.id)
+        else:
+            legend.append(_new_entry(legend, inherited))
+            class_of.append(legend[-1].id)
+    return legend, class_of
 
 
 def _origins_by_overlap(state: State, shared: np.ndarray) -> np.ndarray:

@@ -16,9 +16,12 @@ from rsclassify.cluster.kernels.simd import (
     widened,
 )
 
+# Fixed-point values are at most 2**24, so this many of their products fit an int64.
+CARRY_EVERY = 2**14
+
 
 @step
-def _sort(labels: Array, n: int, ends: Array, places: Array) -> None:
+def sort_labels(labels: Array, n: int, ends: Array, places: Array) -> None:
     """Counting sort: pixel i belongs at places[i], and class k ends before ends[k]."""
     for k in range(len(ends)):
         ends[k] = 0
@@ -38,7 +41,7 @@ def _sort(labels: Array, n: int, ends: Array, places: Array) -> None:
 
 
 @step
-def _quantise(block: Array, n: int, steps: Array, places: Array, rows: Array) -> None:
+def quantise(block: Array, n: int, steps: Array, places: Array, rows: Array) -> None:
     """Turn the block into fixed point, one pixel a row, with each class's rows together."""
     stride, width = block.shape[1], rows.shape[1]
     for f in range(0, width, 8):
@@ -145,11 +148,30 @@ def add_block(block: Array, n: int, labels: Array, sums: Any, run: int, work: An
     elif len(tallies[0]):
         _accumulate_sums(block, n, steps, labels, tallies, counts, low)
     else:
-        _sort(labels, n, ends, places)
-        _quantise(block, n, steps, places, rows)
+        sort_labels(labels, n, ends, places)
+        quantise(block, n, steps, places, rows)
         first = 0
         for k in range(len(counts)):
             if ends[k] > first:
                 counts[k] += ends[k] - first
                 _accumulate(rows, first, ends[k], patches, low[k])
                 first = ends[k]
+
+
+@step
+def add_sorted(rows: Array, ends: Array, layout: Any, totals: Any) -> None:
+    """Add each class's rows to totals that hold only the `columns` of the patches."""
+    patches, columns, scratch = layout
+    counts, low, high = totals
+    first = 0
+    for k in range(len(ends)):
+        counts[k] += ends[k] - first
+        for start in range(first, ends[k], CARRY_EVERY):
+            for j in range(len(scratch)):
+                scratch[j] = 0
+            _accumulate(rows, start, min(start + CARRY_EVERY, ends[k]), patches, scratch)
+            for j in range(len(columns)):
+                total = low[k, j] + scratch[np.uint64(columns[j])]
+                high[k, j] += total >> 32
+                low[k, j] = total & 0xFFFFFFFF
+        first = ends[k]

@@ -74,7 +74,7 @@ def _rank_by_differences(
 
 
 @step
-def _nearer(nearest: Any, score: Any, label: int) -> Any:
+def nearer(nearest: Any, score: Any, label: int) -> Any:
     best, labels = nearest
     return where_less(score, best, score, best), where_less(
         score, best, splat_wide(int32(label)), labels
@@ -96,10 +96,8 @@ def _label_by_products(block: Array, n: int, rule: Any, labels: Array, scores: A
                 d1 = muladd(x, splat_wide(minus_twice[k + 1, f]), d1)
                 d2 = muladd(x, splat_wide(minus_twice[k + 2, f]), d2)
                 d3 = muladd(x, splat_wide(minus_twice[k + 3, f]), d3)
-            nearest = _nearer(
-                _nearer((load_wide(scores, i), load_wide(labels, i)), d0, k), d1, k + 1
-            )
-            nearest = _nearer(_nearer(nearest, d2, k + 2), d3, k + 3)
+            nearest = nearer(nearer((load_wide(scores, i), load_wide(labels, i)), d0, k), d1, k + 1)
+            nearest = nearer(nearer(nearest, d2, k + 2), d3, k + 3)
             store(scores, i, nearest[0])
             store(labels, i, nearest[1])
 

@@ -1,10 +1,10 @@
 """One trip of a chunk of pixels through the kernel. numba is imported on the first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from threading import get_ident
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from rsclassify.cluster.kernels import codes
 from rsclassify.cluster.rule import Rule
 from rsclassify.cluster.space import Chunk, Space
 from rsclassify.cluster.statistics import (
+    MANY_CLASSES,
     Order,
     Scatter,
     Statistics,
+    kept_columns,
     padded,
     patches,
     square_columns,
@@ -25,6 +27,8 @@ _NO_LABELS, _NO_COLUMNS = np.empty(0, np.uint16), np.empty(0, np.int32)
 _NO_ROW, _NO_MATRIX, _NO_MATRICES = (np.empty((0,) * axes, np.float32) for axes in (1, 2, 3))
 _NO_RULE = (codes.KEEP_LABELS, _NO_MATRIX, _NO_MATRICES, _NO_ROW)
 _NO_SUMS = (0, np.ones(1), Order.SUMS)
+_NO_GROUPS = (_NO_MATRIX, _NO_LABELS)
+_QUEUES, _SORTED_BYTES = 64, 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,24 +36,54 @@ class Assignment:
     """Each pixel's class, from 0, and its two lowest scores: squared distances, but Manhattan's."""
 
     labels: np.ndarray  # (pixels,) uint16
-    scores: np.ndarray  # (2, pixels) float32, less `Rule.floor`
+    scores: np.ndarray  # (2, pixels) float32, less `Rule.floor`; short lists give one row
 
     def scatter(self, classes: int, distances: np.ndarray | None = None) -> Scatter:
         """Each class's total of the winning scores, or of other non-negative `distances`."""
         values = self.scores[0] if distances is None else distances.astype(np.float32, copy=False)
-        bins = np.zeros((classes, 256), np.int64)
+        bins = np.zeros((256, classes), np.int64)
         _kernels().bin_by_exponent(self.labels, values.view(np.uint32), bins)
-        return Scatter(bins)
+        used = bins.max(axis=1) > 0
+        return Scatter(used, bins[used])
+
+
+class Shortlists(NamedTuple):
+    """Centres, and lists of their numbers, as the kernel takes them."""
+
+    centres: np.ndarray  # (centres, features) float32
+    lists: np.ndarray  # (lists, a multiple of 4) uint16, each filled up with its first
+    lengths: np.ndarray  # (lists,)
+
+
+def shortlists(centres: np.ndarray, lists: Sequence[np.ndarray]) -> Shortlists:
+    lengths = np.array([len(its) for its in lists], np.int64)
+    table = np.empty((len(lists), padded(int(lengths.max()), 4)), np.uint16)
+    for row, its in zip(table, lists, strict=True):
+        row[: len(its)], row[len(its) :] = its, its[0]
+    return Shortlists(np.ascontiguousarray(centres, np.float32), table, lengths)
 
 
 def assign(chunk: Chunk, space: Space, rule: Rule) -> Assignment:
+    if rule.groups is not None:
+        top = shortlists(rule.groups.centres, [np.arange(len(rule.groups.centres))])
+        members = shortlists(rule.centres, rule.groups.members)
+        labels = np.empty(len(chunk), np.uint16)
+        return _run_shortlists(chunk, space, (top.centres, top.lists[0]), members, labels)
     result = Assignment(np.empty(len(chunk), np.uint16), np.empty((2, len(chunk)), np.float32))
     _run(chunk, space, _packed(rule, space), labels=result.labels, scores=result.scores)
     return result
 
 
+def assign_among(chunk: Chunk, space: Space, among: Shortlists, homes: np.ndarray) -> Assignment:
+    """Give each pixel the nearest centre of the list that `homes` names. Sorted homes are quick."""
+    _check_labels(chunk, homes, len(among.lists))
+    return _run_shortlists(chunk, space, _NO_GROUPS, among, homes.astype(np.uint16))
+
+
 def tally(chunk: Chunk, space: Space, steps: np.ndarray, rule: Rule, order: Order) -> Statistics:
     """Assign and accumulate in one trip."""
+    if rule.groups is not None:
+        return accumulate(chunk, space, steps, assign(chunk, space, rule).labels, len(rule), order)
     totals = _run(chunk, space, _packed(rule, space, labels_only=True), (len(rule), steps, order))
     return Statistics.weighted(steps, order, chunk.runs[1], *totals)
 
@@ -58,11 +92,17 @@ def accumulate(
     chunk: Chunk, space: Space, steps: np.ndarray, labels: np.ndarray, classes: int, order: Order
 ) -> Statistics:
     """Statistics of pixels whose classes are already known."""
-    if len(labels) != len(chunk) or labels.max(initial=0) >= classes:
-        raise ValueError("every pixel needs one label below the number of classes")
+    _check_labels(chunk, labels, classes)
     labels = np.require(labels, np.uint16, ["C", "W"])
+    if classes > MANY_CLASSES and not chunk.strata:
+        return _sum_many_classes(chunk, space, steps, labels, classes, order)
     totals = _run(chunk, space, _NO_RULE, (classes, steps, order), labels)
     return Statistics.weighted(steps, order, chunk.runs[1], *totals)
+
+
+def _check_labels(chunk: Chunk, labels: np.ndarray, classes: int) -> None:
+    if len(labels) != len(chunk) or labels.max(initial=0) >= classes:
+        raise ValueError("every pixel needs one label below the number of classes")
 
 
 def as_one_class(space: Space, steps: np.ndarray, order: Order, chunk: Chunk) -> Statistics:
@@ -178,6 +218,17 @@ def _conversion(chunk: Chunk, space: Space) -> tuple[Any, ...]:
     return origin, gain, components, space.unit_length, space.features
 
 
+def _source(values: np.ndarray, chunk: Chunk, space: Space) -> tuple[Any, Any]:
+    """Where the chunk's readable `values` lie, which the caller must keep, and a workspace."""
+    bounds = chunk.runs[0]
+    if values.shape != (len(space.origin), bounds[-1]):
+        raise ValueError(f"values of shape {values.shape} for {len(space.origin)} bands")
+    code = codes.DTYPES.index(values.dtype)
+    source = code, values.ctypes.data, values.strides[0], values.itemsize, bounds
+    work = _workspace(get_ident(), len(values), space.features, space.components is not None)
+    return source, work
+
+
 def _run(
     chunk: Chunk,
     space: Space,
@@ -188,14 +239,55 @@ def _run(
     converted: np.ndarray = _NO_MATRIX,
 ) -> tuple[np.ndarray, ...]:
     """Fill the outputs that are given, and return each run's counts, low and high."""
-    values, bounds = _readable(chunk.values), chunk.runs[0]
-    if values.shape != (len(space.origin), bounds[-1]):
-        raise ValueError(f"values of shape {values.shape} for {len(space.origin)} bands")
-    code = codes.DTYPES.index(values.dtype)
-    source = code, values.ctypes.data, values.strides[0], values.itemsize, bounds
-    work = _workspace(get_ident(), len(values), space.features, space.components is not None)
-    sums = _sums(len(bounds) - 1, work[0], *summing)
+    values = _readable(chunk.values)
+    source, work = _source(values, chunk, space)
+    sums = _sums(len(chunk.runs[1]), work[0], *summing)
     _kernels().sweep(
         source, _conversion(chunk, space), rule, sums, (labels, scores, converted), work
     )
     return sums[-3:]
+
+
+def _run_shortlists(
+    chunk: Chunk, space: Space, groups: tuple[Any, Any], among: Shortlists, labels: np.ndarray
+) -> Assignment:
+    from rsclassify.cluster.kernels.simd import WIDE
+
+    if among.centres.shape[1] != space.features:
+        raise ValueError(f"centres of shape {among.centres.shape} for {space.features} features")
+    values, scores = _readable(chunk.values), np.empty((1, len(chunk)), np.float32)
+    source, work = _source(values, chunk, space)
+    queues = (
+        aligned(_QUEUES * space.features, WIDE, np.float32).reshape(_QUEUES, -1, WIDE),
+        np.empty((_QUEUES, WIDE), np.int64),
+        *np.zeros((2, _QUEUES), np.int64),
+        np.empty(WIDE, np.int32),
+        np.empty(WIDE, np.float32),
+    )
+    _kernels().sweep_shortlists(
+        source, _conversion(chunk, space), groups, tuple(among), queues, (labels, scores[0]), work
+    )
+    return Assignment(labels, scores)
+
+
+def _sum_many_classes(
+    chunk: Chunk, space: Space, steps: np.ndarray, labels: np.ndarray, classes: int, order: Order
+) -> Statistics:
+    values, features = _readable(chunk.values), len(steps)
+    source, work = _source(values, chunk, space)
+    width = padded(features, 8)
+    at_once = padded(min(_SORTED_BYTES // (4 * width), len(chunk) + 1), work[0])
+    sorting = (
+        pad_rows(steps, 8),
+        np.empty(classes, np.int64),
+        np.empty(at_once + 8, np.int32),
+        aligned(at_once + 1, width, np.int32),
+    )
+    columns, scratch = kept_columns(features, order), total_columns(features, order)
+    layout = patches(features, order), columns, np.empty(scratch, np.int64)
+    low, high = np.zeros((2, classes, len(columns)), np.int64)
+    totals = np.zeros(classes, np.int64), low, high
+    _kernels().sum_many_classes(
+        source, _conversion(chunk, space), labels, sorting, layout, totals, work
+    )
+    return Statistics(steps, order, *totals)

@@ -142,9 +142,9 @@ def test_each_distance_matches_scipy(distance, bands):
 SMALL_KERNEL = """
 import numpy as np
 from rsclassify.cluster.kernels import loop as kernels
-bins = np.zeros((1, 256), np.int64)
+bins = np.zeros((256, 1), np.int64)
 kernels.bin_by_exponent(np.zeros(2, np.uint16), np.ones(2, np.float32).view(np.uint32), bins)
-print(bins[0, 127] >> 23, sum(kernels.bin_by_exponent.stats.cache_hits.values()))
+print(bins[127, 0] >> 23, sum(kernels.bin_by_exponent.stats.cache_hits.values()))
 """
 
 

@@ -1,0 +1,1 @@
+"""Fine clusters: thousands of them, in two levels."""
