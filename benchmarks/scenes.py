@@ -7,6 +7,7 @@ LABELLED = (
     *("nc-landsat7", "amazon-landsat5", "amazon-sentinel2", "aber-sentinel2", "indian-pines"),
     *("zion", "gewata", "zurich", "potsdam-enmap", "slovenia"),
 )
+WITH_COVERS = (*LABELLED, "isprs-vaihingen", "baker-lake-a", "weedmap", "flevoland")
 
 
 def labels_of(folder):

@@ -59,9 +59,8 @@ def test_the_commands_lead_to_each_other_and_keep_a_legend(run, fine, tmp_path):
 
 @pytest.mark.parametrize("method", ["isodata", "kmeans"])
 def test_a_plain_map_is_named_too_also_after_merging(tmp_path, method):
-    rsclassify.classify(SCENE, tmp_path / "plain.tif", classes=14, method=method)
-    joined = {1: "dark", 2: "dark"} if method == "kmeans" else {1: "dark"}
-    rsclassify.relabel(tmp_path / "plain.tif", tmp_path / "merged.tif", table=joined)
+    plain = rsclassify.classify(SCENE, tmp_path / "plain.tif", classes=14, method=method)
+    rsclassify.merge(plain.maps[0], tmp_path / "merged.tif", classes=min(len(plain.classes), 11))
     for name in ("plain", "merged"):
         named = tmp_path / f"{name}_named.tif"
         result = rsclassify.relabel(tmp_path / f"{name}.tif", named, examples=TRUTH)
