@@ -86,7 +86,7 @@ def make_plan(
         _PROGRAM
         + taken
         + _GDAL_CACHE
-        + sampled * (2 * widest + 4 * (3 * features or len(scenes[0].bands)) + 24)
+        + sampled * (2 * widest + (10 * features or 4 * len(scenes[0].bands)) + 24)
     )
     spare = max(options.memory - fixed, 16 * MIB)
 

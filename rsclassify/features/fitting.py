@@ -14,6 +14,7 @@ from rsclassify.features.stages import AUTO, Size, stages_of
 _RIDGE, _REACH, _FLOOR = 0.03, 8.0, 0.3
 _TINY = 1e-6
 _MOST_PAIRS, _MOST_COMPONENTS = 50_000, 20
+_BATCH_VALUES = 200_000  # patches are filtered a few at a time, to spare the memory
 _OFF = 1e-30  # a reach of next to nothing turns a filter off
 
 
@@ -42,8 +43,8 @@ def fitted_context(
 ) -> Context:
     """`sample` is (bands, pixels) and `patches` (bands, patches, rows, columns), in band units."""
     method = method_for(size, len(sample))
-    darks, middles = np.percentile(sample, [0.1, 50], axis=1)
-    knees = np.maximum(middles - darks, 0.1 * sample.std(axis=1))
+    darks, medians = np.percentile(sample, [0.1, 50], axis=1)
+    knees = np.maximum(medians - darks, 0.1 * sample.std(axis=1))
     knees = np.where(knees > 0, knees, 1)
     sample = np.arcsinh((sample.T - darks) / knees).T
     squeezed = np.empty(patches.shape, np.float32)  # made band by band, to spare the memory
@@ -55,8 +56,14 @@ def fitted_context(
     floor = _FLOOR * _roughness(_middle(even[:3], 1), _middle(valid, 1)) + _TINY
     reaches = [_reach(_differences(even, valid))] + [_OFF] * len(method.gaps)
     context = Context(size, darks, knees, matrix, tuple(reaches), floor)
+    batch = max(_BATCH_VALUES // patches[:, 0].size, 1)
+    batches = [slice(first, first + batch) for first in range(0, len(valid), batch)]
     for n, gap in enumerate(method.gaps, 1):
-        so_far = _middle(_filtered(context, patches, valid), method.middle)
+        middles = [
+            _middle(_filtered(context, patches[:, some], valid[some]), method.middle).copy()
+            for some in batches
+        ]
+        so_far = np.concatenate(middles, axis=1)
         reaches[n] = _reach(_differences(so_far, _middle(valid, method.middle), gap))
         context = replace(context, reaches=tuple(reaches))
     return context

@@ -9,6 +9,7 @@ import numpy as np
 
 from rsclassify.cluster.space import Chunk
 from rsclassify.engine.survey import Draw, Survey, resurvey
+from rsclassify.engine.threads import return_freed_memory
 from rsclassify.engine.tiles import Engine, Image, Place, Tile
 from rsclassify.features.fitting import fitted_context, method_for
 from rsclassify.features.recipe import Recipe, floors_of
@@ -28,11 +29,17 @@ def fit_recipe(job: Job, options: FitOptions) -> Recipe | None:
         positions, method = job.survey.positions, method_for(options.context, len(sample))
         chosen = positions[:: len(positions) // method.patches + 1]
         task = partial(_patches, recipe, chosen, method.radius)
-        found = job.engine.total(task, "Measuring the context")
-        values, valid = zip(*(patch for _, patch in sorted(found, key=lambda p: p[0])), strict=True)
-        sample = recipe.pointwise(Chunk(sample)).values.astype(np.float64)
-        context = fitted_context(options.context, sample, np.stack(values, axis=1), np.stack(valid))
+        values, valid = _stacked(job.engine.total(task, "Measuring the context"))
+        return_freed_memory()
+        sample = recipe.pointwise(Chunk(sample)).values.astype(np.float64, copy=False)
+        context = fitted_context(options.context, sample, values, valid)
     return replace(recipe, context=context)
+
+
+def _stacked(found: list[tuple[int, Image]]) -> tuple[np.ndarray, np.ndarray]:
+    """Patches in order of position: values as (bands, patches, rows, columns), and validity."""
+    values, valid = zip(*(patch for _, patch in sorted(found, key=lambda p: p[0])), strict=True)
+    return np.stack(values, axis=1), np.stack(valid)
 
 
 def _patches(
@@ -69,10 +76,11 @@ def feature_job(job: Job, recipe: Recipe | None) -> Job:
         return job
     engine = _FeatureEngine(job.engine, recipe)
     with job.monitor.timing("features"):
-        if job.survey.draw.patchy:
+        if recipe.context and job.survey.draw.patchy:
             survey = _survey_of_patches(job, recipe)
         else:
             survey = resurvey(engine, job.survey, "Deriving features")
+    return_freed_memory()
     return replace(job, engine=engine, surveyed=lambda: survey)
 
 

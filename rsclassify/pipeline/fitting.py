@@ -20,6 +20,7 @@ from rsclassify.cluster.signatures import Signatures
 from rsclassify.cluster.space import Chunk, Space, fitted_space
 from rsclassify.cluster.statistics import Order
 from rsclassify.engine.survey import first_pixels
+from rsclassify.engine.threads import return_freed_memory
 from rsclassify.errors import FitWarning, InputError
 from rsclassify.features.fitting import context_space
 from rsclassify.features.recipe import Recipe
@@ -48,8 +49,8 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Clusteri
     if start is not None and start.signatures is not None:
         check_familiar(start, job.scenes[0], job.survey)
     recipe = start.recipe if start else _recipe(job, options)
-    seen = feature_job(job, recipe)
-    fitter = _fitter(seen, options, start)
+    fitter = _fitter(feature_job(job, recipe), options, start)
+    return_freed_memory()
     with job.monitor.timing("search and refine"):
         if options.classes == "auto":
             choice = recommend_k(job, fitter, ChoiceOptions().range)
@@ -99,14 +100,14 @@ def recommend_k(job: Job, fitter: Fitter, span: tuple[int, int]) -> Choice:
 
 
 def _fitter(job: Job, options: FitOptions, start: Parts | None) -> Fitter:
-    survey, passes = job.survey, count(1)
+    survey, engine, passes = job.survey, job.engine, count(1)
     with job.monitor.timing("band statistics"):
         space = _context_space(job, options) if options.context else _space(job, options)
         steps = space.steps(survey.low, survey.high)
         sample = Sample(sweep.features(survey.sample, space), steps)
 
     def total(task: Callable[[Chunk], Any]) -> Any:
-        return job.engine.total(task, f"Refining, pass {next(passes)}")
+        return engine.total(task, f"Refining, pass {next(passes)}")
 
     first = None
     if options.init == "first" and start is None:
@@ -161,6 +162,8 @@ def _context_space(job: Job, options: FitOptions) -> Space:
     assert options.context
     features = job.survey.glance(100_000)
     space = context_space(features, options.context)
+    if not options.pca:
+        return space
     covariance = np.cov(space.to_features(features.T).T, bias=True)
     turned = fitted_space(
         0 * space.origin, covariance, standardize=False, pca=options.pca, angle=False

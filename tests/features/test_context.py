@@ -251,3 +251,11 @@ def test_a_sample_from_patches_has_the_features_of_the_whole(
     options = {"classes": 3, "context": "auto", "log": log, "scenes": True, "sample_size": 1000}
     assert rsclassify.fit(paths, **options) == rsclassify.fit(paths, tile_size=45, **options)
     assert len(checked) == 2 and 500 < checked[0] < 1500
+
+
+def test_a_sample_from_patches_owes_nothing_to_dask_chunks(monkeypatch):
+    monkeypatch.setattr(survey, "_PATCHES", 8)
+    image = np.tile(speckled(), (1, 4, 4))
+    options = {"classes": 3, "context": "auto", "nodata": 0, "sample_size": 1000}
+    lazy = dask.array.from_array(image, (3, 100, 170))
+    assert rsclassify.fit(lazy, **options) == rsclassify.fit(image, **options)
