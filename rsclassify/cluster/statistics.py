@@ -93,7 +93,7 @@ def bytes_for(classes: int, features: int, order: Order) -> int:
     """About the memory that one tile's `Statistics` and `Scatter` take."""
     if classes <= MANY_CLASSES:
         return classes * (16 * total_columns(features, order) + 2048)
-    return classes * (16 * len(kept_columns(features, order)) + 512)
+    return classes * (16 * len(kept_columns(features, order)) + 256)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,10 +110,13 @@ class Statistics:
     def weighted(
         cls, steps: np.ndarray, order: Order, weights: np.ndarray, *parts: np.ndarray
     ) -> "Statistics":
-        """From the kernel's counts, low and high of runs of pixels, each with a whole weight."""
+        """From the kernel's counts, low and high of runs of pixels, each with a whole weight.
+
+        They lie column by column: the last bits of sums over the means depend on that order.
+        """
         counts, low, high = ((part.T @ weights).T for part in parts)
         kept = kept_columns(len(steps), order)
-        low, high = low.take(kept, axis=1), high.take(kept, axis=1)
+        low, high = low.T[kept].T, high.T[kept].T
         return cls(steps, order, counts, low & 0xFFFFFFFF, high + (low >> 32))
 
     def __add__(self, other: "Statistics") -> "Statistics":

@@ -105,7 +105,9 @@ def make_plan(
     tile_pixels = (options.tile_size or 0) ** 2 or min(_TILE_BYTES // widest, _TILE_PIXELS)
     per_pixel = _COPIES * widest + _EXTRA_PER_PIXEL + (widest + 8 * features if features else 0)
     per_pixel += max(map(reading_bytes, scenes))
-    per_thread = 3 * block + 4 * per_tile + workspace
+    # The classes are measured after the fit, in the room that the sample's features had.
+    statistics = max(4 * per_tile - sampled * 8 * features // threads, 0)
+    per_thread = 3 * block + statistics + workspace
     if not options.tile_size:
         room = (spare // threads - per_thread) // per_pixel
         tile_pixels = max(min(tile_pixels, room), tile_pixels // (4 * len(blocks)), 1)

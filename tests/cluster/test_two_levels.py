@@ -107,3 +107,10 @@ def test_rounding_keeps_values_apart_whatever_their_offset_and_outliers():
     assert np.allclose(rounded, points, rtol=1e-15, atol=1e-3)
     assert max(len(repr(value)) for value in rounded[:, 0].tolist()) <= 7
     assert round_digits(np.array([0, -1 / 3, 123456.0]), 3).tolist() == [0, -0.333, 123000]
+
+
+@pytest.mark.parametrize("classes", [5, 600])
+def test_means_lie_column_by_column_as_in_earlier_fits(classes):
+    sample = sample_of(np.random.default_rng(4).normal(size=(1000, 9)))
+    statistics = sample.accumulate(np.arange(1000) % classes, classes, Order.SUMS)
+    assert statistics.means.flags.f_contiguous

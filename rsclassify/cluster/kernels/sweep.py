@@ -290,4 +290,4 @@ def _sum_many_classes(
     _kernels().sum_many_classes(
         source, _conversion(chunk, space), labels, sorting, layout, totals, work
     )
-    return Statistics(steps, order, *totals)
+    return Statistics(steps, order, *map(np.asfortranarray, totals))  # as `weighted` has them
