@@ -19,6 +19,8 @@ from rsclassify.imagery.scene import Scene
 _GLANCE = 1000
 #: A sample from patches: their side, their least number, and the fewest pixels for each one drawn.
 _SIDE, _PATCHES, _DENSEST = 32, 1500, 8
+#: Scenes are compared by their samples, which a few patches would misrepresent.
+_PATCHES_PER_SCENE = 20
 
 
 def default_sample_size(bands: int) -> int:
@@ -117,7 +119,8 @@ class Surveyor:
 
         If `patchy`, that of large scenes comes from small patches.
         """
-        self._patchy = patchy
+        smallest = min(scene.grid.width * scene.grid.height for scene in scenes)
+        self._longest_patch_run = smallest / _SIDE**2 / _PATCHES_PER_SCENE if patchy else 1
         self._engine, self._size, self._seed = engine, size, seed
         self._scalings = {tuple((b.scale, b.offset) for b in scene.bands) for scene in scenes}
         self._run = max(sum(scene.grid.width * scene.grid.height for scene in scenes) / size, 1)
@@ -147,8 +150,9 @@ class Surveyor:
 
     def _draw(self, run: float) -> Draw:
         patch_run = run / max(_PATCHES * _SIDE**2 / self._size, _DENSEST)
+        patch_run = min(patch_run, self._longest_patch_run)
         # With its halo, a patch costs about three times its pixels.
-        return Draw(run, self._seed, patch_run if self._patchy and patch_run > 3 else 1)
+        return Draw(run, self._seed, patch_run if patch_run > 3 else 1)
 
     def _survey_task(self, run: float) -> Callable[[Tile], _Findings]:
         return partial(_survey_tile, draw=self._draw(run), as_stored=len(self._scalings) == 1)
