@@ -1,7 +1,7 @@
 """The stages of each kind of context. Saved models rely on them, so they never change."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Final, Literal
 
 AUTO: Final = "auto"
@@ -27,7 +27,7 @@ class Stages:
     textures: tuple[Stage, ...]  # of the roughness; all neighbours weigh the same
     most_planes: int
 
-    @property
+    @cached_property
     def halo(self) -> int:
         """How far a pixel's features reach. The roughness itself draws on 3 x 3 pixels."""
         filters, textures = (
