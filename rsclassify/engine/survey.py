@@ -17,6 +17,8 @@ from rsclassify.imagery.scene import Scene
 
 #: A survey that rides on another pass serves only warnings and hints, for which this will do.
 _GLANCE = 1000
+#: Threads put the sample in order, in so many groups of bands.
+_BAND_GROUPS = 10
 #: A sample from patches: their side, their least number, and the fewest pixels for each one drawn.
 _SIDE, _PATCHES, _DENSEST = 32, 1500, 8
 #: Scenes are compared by their samples, which a few patches would misrepresent.
@@ -146,7 +148,7 @@ class Surveyor:
             found = self._engine.total(self._survey_task(run := max(run / 4, 1)), "Sampling")
         alike = len(self._scalings) == 1
         scaling = np.array(next(iter(self._scalings)), float).T if alike else (1.0, 0.0)
-        return _to_survey(found, scaling, self._draw(run))
+        return _to_survey(self._engine, found, scaling, self._draw(run))
 
     def _draw(self, run: float) -> Draw:
         patch_run = run / max(_PATCHES * _SIDE**2 / self._size, _DENSEST)
@@ -165,15 +167,23 @@ def _both(first: Callable[[Tile], Any], second: Callable[[Tile], Any], tile: Til
 def resurvey(engine: Engine, earlier: Survey, stage: str) -> Survey:
     """The same pixels, through an engine whose tiles hold other values, which are not scaled."""
     found = engine.total(partial(_survey_tile, draw=earlier.draw, as_stored=True), stage)
-    return _to_survey(found, (1.0, 0.0), earlier.draw)
+    return _to_survey(engine, found, (1.0, 0.0), earlier.draw)
 
 
-def _to_survey(found: _Findings, scaling: Any, draw: Draw) -> Survey:
+def _to_survey(engine: Engine, found: _Findings, scaling: Any, draw: Draw) -> Survey:
     positions = np.concatenate([positions for positions, _ in found.picks])
     order = positions.argsort(kind="stable")
-    values = np.concatenate([values for _, values in found.picks], axis=1)
+    parts = [part for _, part in found.picks]
+    values = np.empty((len(parts[0]), len(order)), np.result_type(*{p.dtype for p in parts}))
+    step = math.ceil(len(values) / _BAND_GROUPS)
+
+    def put_in_order(first: int) -> None:
+        joined = np.concatenate([part[first : first + step] for part in parts], axis=1)
+        joined.take(order, axis=1, out=values[first : first + step], mode="clip")  # unbuffered
+
+    list(engine.spread(put_in_order, range(0, len(values), step)))
     found.picks.clear()
-    sample = Chunk(values.take(order, axis=1), *scaling)
+    sample = Chunk(values, *scaling)
     return Survey(found.counts, found.low, found.high, sample, positions[order], draw)
 
 
