@@ -1,14 +1,20 @@
-"""The other ways from a raster to a map: python benchmarks/peers.py PEER SCENE OUTPUT CLASSES"""
+"""The other ways from a raster to a map: python benchmarks/peers.py PEER SCENE OUTPUT CLASSES
 
+The random forest takes a CSV of named spots in place of CLASSES.
+"""
+
+import csv
 import shlex
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import rasterio
+from rasterio.windows import Window
 
 THREADS = 2
 
@@ -33,6 +39,14 @@ def in_blocks(scene):
         ThreadPoolExecutor(THREADS) as pool,
     ):
         yield src.profile, [window for _, window in src.block_windows(1)], pool
+
+
+def write_blocks(output, profile, windows, blocks):
+    quick = {"compress": "deflate", "zlevel": 1, "predictor": 1}
+    profile = {**profile, **quick, "count": 1, "dtype": "uint8", "nodata": 0}
+    with rasterio.open(output, "w", **profile) as dst:
+        for window, block in zip(windows, blocks, strict=True):
+            dst.write(block, 1, window=window)
 
 
 def decode(scene, output, classes):
@@ -70,10 +84,33 @@ def streaming(scene, output, classes):
             nearest = (pixels(window).astype(np.float32) @ slopes + intercepts).argmin(axis=1)
             return (nearest + 1).astype(np.uint8).reshape(window.height, -1)
 
-        profile.update(count=1, dtype="uint8", nodata=0, compress="deflate", zlevel=1, predictor=1)
-        with threadpool_limits(1), rasterio.open(output, "w", **profile) as dst:
-            for window, block in zip(windows, pool.map(classify, windows), strict=True):
-                dst.write(block, 1, window=window)
+        with threadpool_limits(1):
+            write_blocks(output, profile, windows, pool.map(classify, windows))
+
+
+def random_forest(scene, output, answers):
+    """The usual supervised script: scikit-learn's default forest, on the answers' pixels."""
+    from sklearn.ensemble import RandomForestClassifier
+
+    read = block_reader(scene)
+    with Path(answers).open(encoding="utf-8-sig", newline="") as file:
+        spots = list(csv.DictReader(file))
+    covers = np.unique([spot["name"] for spot in spots], return_inverse=True)[1] + 1
+
+    with in_blocks(scene) as (profile, windows, pool):
+        places = [Window(int(spot["column"]), int(spot["row"]), 1, 1) for spot in spots]
+        examples = [pixel.ravel() for pixel in pool.map(read, places)]
+        forest = RandomForestClassifier(random_state=0).fit(examples, covers)
+
+        def classify(window):
+            block = read(window)
+            valid = (np.isfinite(block) & (block != profile["nodata"])).all(axis=0)
+            labels = np.zeros(valid.shape, np.uint8)
+            if valid.any():
+                labels[valid] = forest.predict(block[:, valid].T.astype(np.float32, order="C"))
+            return labels
+
+        write_blocks(output, profile, windows, pool.map(classify, windows))
 
 
 def scikit_learn(scene, output, classes, sample=None):
@@ -118,6 +155,7 @@ def grass(scene, output, classes):
 if __name__ == "__main__":
     peers = {
         peer.__name__: peer
-        for peer in (decode, streaming, scikit_learn, scikit_learn_sample, grass)
+        for peer in (decode, streaming, random_forest, scikit_learn, scikit_learn_sample, grass)
     }
-    peers[sys.argv[1]](sys.argv[2], sys.argv[3], int(sys.argv[4]))
+    name, scene, output, classes = sys.argv[1:]
+    peers[name](scene, output, classes if name == "random_forest" else int(classes))

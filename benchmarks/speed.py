@@ -2,6 +2,7 @@
 
 Whole processes are timed turn about, on two threads, and the fastest round of each is shown.
 Larger scenes are compared with the decode floor only. Run nothing else meanwhile.
+`--only naming` times the steps of naming against a plain map, on every scene that is given.
 """
 
 import argparse
@@ -21,7 +22,7 @@ HERE = Path(__file__).parent
 FIXTURE = HERE.parent / "fixtures" / "landscape.tif"
 CLASSES = "12"
 SLOW = 15  # seconds; what takes longer runs once
-PARTS = ("kernel", "script", "options", "peers", "start")
+PARTS = ("kernel", "script", "options", "peers", "naming", "start")
 
 
 def measure(command, **environment):
@@ -39,13 +40,20 @@ def measure(command, **environment):
     )
 
 
+def measure_row(row):
+    """Like `measure`, for one command or a tuple of them that run one after another."""
+    commands = row if isinstance(row, tuple) else [row]
+    seconds, peaks = zip(*map(measure, commands), strict=True)
+    return sum(seconds), max(peaks)
+
+
 def compare(commands, rounds, pixels=None):
-    """A table in which the first command is the yardstick."""
+    """A table in which the first row is the yardstick. A tuple of commands is one row."""
     results = {name: [] for name in commands}
     for _ in range(rounds):
         for name, command in commands.items():
             if not results[name] or results[name][0][0] < SLOW:
-                results[name].append(measure(command))
+                results[name].append(measure_row(command))
     yardstick = min(next(iter(results.values())))[0]
     print("| run | seconds | against the first | peak MiB | ns a pixel |\n|---|---|---|---|---|")
     for name, runs in results.items():
@@ -57,9 +65,21 @@ def compare(commands, rounds, pixels=None):
         )
 
 
+def rsclassify(*words):
+    return [sys.executable, "-m", "rsclassify", *words, "--threads", "2", "--overwrite"]
+
+
 def ours(scene, output, *options, classes=CLASSES):
-    usual = ["-o", output, *(["-k", classes] if classes else []), "--threads", "2", "--overwrite"]
-    return [sys.executable, "-m", "rsclassify", "classify", scene, *usual, *options]
+    return rsclassify(
+        "classify", scene, "-o", output, *(["-k", classes] if classes else []), *options
+    )
+
+
+def compare_on(scene, commands, rounds):
+    with rasterio.open(scene) as src:
+        rows, cols = src.block_shapes[0]
+        print(f"\n{src.width} x {src.height} x {src.count}, in blocks of {cols} x {rows}\n")
+        compare(commands, rounds, src.width * src.height)
 
 
 def file_to_file(scene, output, rounds, parts):
@@ -67,10 +87,9 @@ def file_to_file(scene, output, rounds, parts):
         return [sys.executable, HERE / "peers.py", name, scene, f"{output}.peer.tif", CLASSES]
 
     model = Path(output).with_suffix(".model.json")
-    applying = ["apply", scene, "--model", model, "-o", f"{output}.again.tif", "--overwrite"]
     commands = {
         "rsclassify": ours(scene, output),
-        "rsclassify `apply`": [sys.executable, "-m", "rsclassify", *applying, "--threads", "2"],
+        "rsclassify `apply`": rsclassify("apply", scene, "--model", model, "-o", f"{output}.2.tif"),
         "decode floor": peer("decode"),
     }
     if "script" in parts and find_spec("faiss"):
@@ -80,30 +99,47 @@ def file_to_file(scene, output, rounds, parts):
             ("--memory", "400MB"),
             ("--distance", "mahalanobis"),
             ("--context", "5"),
-            ("--examples", example_points(scene, output)),
             ("--report", f"{output}.html"),
         ]
         for flag, value in variants:
             shown = flag if Path(value).is_absolute() else f"{flag} {value}"
-            classes = None if flag == "--examples" else CLASSES
-            commands[f"rsclassify `{shown}`"] = ours(
-                scene, f"{output}.other.tif", flag, value, classes=classes
-            )
+            commands[f"rsclassify `{shown}`"] = ours(scene, f"{output}.other.tif", flag, value)
     if "peers" in parts:
         commands["scikit-learn on a sample"] = peer("scikit_learn_sample")
         commands["scikit-learn on all pixels"] = peer("scikit_learn")
         if shutil.which("grass"):
             commands["GRASS i.cluster and i.maxlik"] = peer("grass")
-    with rasterio.open(scene) as src:
-        rows, cols = src.block_shapes[0]
-        print(f"\n{src.width} x {src.height} x {src.count}, in blocks of {cols} x {rows}\n")
-        compare(commands, rounds, src.width * src.height)
+    compare_on(scene, commands, rounds)
+
+
+def naming_commands(scene, output):
+    """The rows of the naming table. The second leaves its fine clusters for those below it."""
+    answers = example_points(scene, output)
+    fine, named, examples = f"{output}.fine.tif", f"{output}.named.tif", ("--examples", answers)
+    kept = "--report", f"{output}.spots.html", "--clusters", fine
+    first_spots = rsclassify("spots", scene, "-o", f"{output}.spots.gpkg", *kept)
+    relabel = rsclassify("relabel", fine, *examples, "-o", named)
+
+    def more_spots(count):
+        return rsclassify("spots", fine, *examples, "-n", count, "-o", f"{output}.more.gpkg")
+
+    session = first_spots, relabel, more_spots("12"), relabel, more_spots("12"), relabel
+    forest = [sys.executable, HERE / "peers.py", "random_forest", scene, f"{output}.peer.tif"]
+    return {
+        f"`classify -k {CLASSES}`": ours(scene, output),
+        "`spots --report --clusters`, three namings, and two rounds of more spots": session,
+        "`classify --examples`": ours(scene, named, *examples, classes=None),
+        "`relabel --examples`": relabel,
+        "`spots -n 200`, from the fine clusters": more_spots("200"),
+        "`spots -n 1000`, from the fine clusters": more_spots("1000"),
+        "rasterio and scikit-learn's random forest, in blocks": [*forest, answers],
+    }
 
 
 def example_points(scene, output):
     """24 spots with made-up names, which take as long as true ones."""
     path = Path(f"{output}.spots.csv")
-    measure([sys.executable, "-m", "rsclassify", "spots", scene, "-o", path, "--overwrite"])
+    measure(rsclassify("spots", scene, "-o", path))
     header, *rows = path.read_text("utf-8-sig").splitlines()
     named = (row.replace(",,", f",cover {n % 4},", 1) for n, row in enumerate(rows))
     path.write_text("\n".join([header, *named]))
@@ -133,8 +169,14 @@ def main():
             )
             first = measure(ours(FIXTURE, output), NUMBA_CACHE_DIR=f"{folder}/cache")
             print("\nThe first run ever: {:.1f} s, {:.0f} MiB".format(*first))
-        for number, scene in enumerate(arguments.scenes if {*parts} - {"kernel", "start"} else []):
-            file_to_file(scene, output, arguments.rounds, () if number else parts)
+        if {"script", "options", "peers"} & {*parts}:
+            for number, scene in enumerate(arguments.scenes):
+                file_to_file(scene, output, arguments.rounds, () if number else parts)
+        if "naming" in parts:
+            for row in naming_commands(FIXTURE, output).values():
+                measure_row(row)  # so that no compiling is timed
+            for scene in arguments.scenes if arguments.only else arguments.scenes[:1]:
+                compare_on(scene, naming_commands(scene, output), arguments.rounds)
     if "kernel" in parts:  # last, because a child's peak memory starts from its parent's
         import kernel
 
