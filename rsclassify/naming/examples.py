@@ -17,7 +17,7 @@ import numpy as np
 #: The kernel falls by 1/e over this many times the typical distance between two pixels.
 _WIDTH = 1.5
 #: How little one example is trusted. Several alike are trusted more.
-RIDGE = 0.15
+RIDGE = 0.2
 #: The clusters that are solved for. Twice their square, in float64, is held meanwhile.
 MOST_SOLVED = 1500
 _AT_ONCE = 512  # clusters whose distances to the examples are held

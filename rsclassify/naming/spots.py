@@ -13,17 +13,15 @@ from rsclassify.naming.examples import (
     solved_clusters,
 )
 
-_RINGS = (1, 2, 4, 7)
+_RINGS = (1, 2, 4)
 _AROUND = [(-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)]
 #: The rows and columns, from a place, of the pixels that it is judged by. Its own comes first.
 NEIGHBOURS = np.array(
     [(0, 0), *((r * down, r * across) for r in _RINGS for down, across in _AROUND)]
 )
-_WEIGHTS = np.array([0.3, *np.repeat([0.3, 0.2, 0.12, 0.08], 8) / 8])
+_WEIGHTS = np.array([0.15, *np.repeat([0.45, 0.32, 0.08], 8) / 8])
 #: The places that are judged for each spot: those whose own pixel is most like what is wanted.
 _SHORTLIST = 2000
-#: Shares are raised to this power, so that a rare and distinct kind of ground gets a spot too.
-_SAY = 1.0
 _STARTS, _ROUNDS = 3, 15
 #: A cluster is in doubt by 1/e less when its best cover leads the next by this much.
 _LEAD = 0.3
@@ -41,11 +39,11 @@ class Candidates:
 def main_kinds(clusters: Clusters, count: int, seed: int) -> np.ndarray:
     """The centres of so many kinds of ground, the largest first: k-means of the clusters."""
     present = clusters.shares > 0
-    points, weights = clusters.centres[present], clusters.shares[present] ** _SAY
+    points, weights = clusters.centres[present], clusters.shares[present]
     rng = np.random.default_rng(seed)
     starts = [_k_means(points, weights, count, rng) for _ in range(_STARTS)]
     _, centres, kinds = min(starts, key=lambda found: found[0])
-    sizes = np.bincount(kinds, clusters.shares[present], len(centres))
+    sizes = np.bincount(kinds, weights, len(centres))
     return centres[np.resize(np.argsort(-sizes, kind="stable"), count)]
 
 
