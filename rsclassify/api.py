@@ -84,7 +84,7 @@ def _fit_model(
 ) -> "tuple[Parts, FineClusters | None]":
     """A model of spectral classes; or with examples, of fine clusters joined into covers."""
     if not examples:
-        parts = fitting.find_classes(job, options, start).parts
+        parts = fitting.find_classes(job, options, start)
         return styling.style_new_model(job, parts, start), None
     # Most runs need not load these.
     from rsclassify.finishing.naming.covers import name_clusters

@@ -1,6 +1,7 @@
 """A finished map, opened again."""
 
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -63,16 +64,19 @@ def open_map(
     except TypeError:
         raise OptionError(f"map must be a file's name, not {type(name).__name__}") from None
     with ExitStack() as stack:
-        with open_dataset(path) as src:
+        with open_dataset(path) as src, ThreadPoolExecutor(1) as aside:
             _check_kind(src, path)
+            has_model = parts is None and model_path(path).is_file()
+            # A model of fine clusters takes as long to read as their map does.
+            reading = aside.submit(model_file.read, model_path(path)) if has_model else None
             dtype = label_dtype(255 if src.dtypes[0] == "uint8" else limits.CLASS_ID)
             labels = stack.enter_context(Canvas(src.shape, dtype, scratch))
             grid, legend = Grid.of(src), stored_legend(src, _load(src, path, labels, step))
             source = json_object(src.tags(ns=METADATA_DOMAIN).get(SOURCE_ITEM))
             files = (*map(Path, src.files), path.with_suffix(".qml"), model_path(path))
             ours, mark = NAMES_TAG in src.tags(), src.tags(ns=METADATA_DOMAIN).get(MODEL_ITEM)
-        if parts is None and model_path(path).is_file():
-            parts = _own_model(path, legend, ours, mark)
+        if reading:
+            parts = _own_model(path, reading, legend, ours, mark)
         legend = _with_host_edits(parts.legend if parts else legend, path)
         parts = parts and replace(parts, legend=legend)
         yield FinishedMap(path, grid, labels, legend, parts, source, files, ours)
@@ -143,7 +147,11 @@ def _load(src: Any, path: Path, labels: Canvas, step: Step) -> list[int]:
 
 
 def _own_model(
-    path: Path, legend: tuple[LegendEntry, ...], ours: bool, mark: str | None
+    path: Path,
+    reading: Future[Parts],
+    legend: tuple[LegendEntry, ...],
+    ours: bool,
+    mark: str | None,
 ) -> Parts | None:
     """The model beside a map, if it is the map's own. `mark` is the map's fingerprint of it."""
 
@@ -153,7 +161,7 @@ def _own_model(
         return [(e.id, e.name, None if mark else e.color.lower()) for e in entries]
 
     try:
-        parts = model_file.read(model_path(path))
+        parts = reading.result()
     except ModelError as error:
         message = f"{error.cause}; {path.name} is read without its model"
     else:

@@ -13,6 +13,7 @@ from rsclassify.errors import InputError
 from rsclassify.geometry.coordinates import DEGREES, total_bounds
 from rsclassify.support import limits
 from rsclassify.support.addresses import label_of, local_file
+from rsclassify.support.extras import load_pyogrio
 from rsclassify.support.messages import count_of, warn
 from rsclassify.tables import delimited
 from rsclassify.tables.delimited import Row, Table
@@ -53,9 +54,11 @@ def open_table(file: str, sheet: str) -> PlaceTable:
 
 def _fetch_table(file: str, label: str) -> Table:
     """GDAL brings the cells, as text, of a table that is on a server, in an archive or huge."""
-    import pyogrio.raw
-
-    columns = pyogrio.raw.read(file, read_geometry=False, HEADERS="NO")[3]
+    pyogrio = load_pyogrio()
+    try:
+        columns = pyogrio.raw.read(file, read_geometry=False, HEADERS="NO")[3]
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise ValueError(str(error)) from None
     cells = ([str(cell or "").strip() for cell in row] for row in zip(*columns, strict=True))
     rows = [Row(line, row) for line, row in enumerate(cells, 1) if any(row)]
     if not rows:

@@ -17,6 +17,7 @@ from rsclassify.geometry import table_features as tables
 from rsclassify.geometry.reprojecting import batches, to_crs
 from rsclassify.geometry.table_features import Layer, Record, VectorFeature
 from rsclassify.support.addresses import check_encoding, label_of, local_file
+from rsclassify.support.extras import load_pyogrio
 from rsclassify.support.messages import count_of, listing, warn
 from rsclassify.support.process import ignoring
 from rsclassify.support.staging import PathLike
@@ -116,12 +117,14 @@ def _suffix(file: str) -> str:
 @contextmanager
 def _reading(file: str) -> Iterator[None]:
     """Turn a failure to read a vector file into an InputError."""
-    from pyogrio.errors import DataLayerError, DataSourceError
-
     check_encoding(file)
+    failures: tuple[type[Exception], ...] = ValueError, shapely.errors.ShapelyError
+    if _suffix(file) not in tables.SUFFIXES:
+        errors = load_pyogrio().errors
+        failures += errors.DataSourceError, errors.DataLayerError
     try:
         yield
-    except (DataSourceError, DataLayerError, ValueError, shapely.errors.ShapelyError) as error:
+    except failures as error:
         label = label_of(file)
         reason = " ".join(str(error).replace(file, label).split()).split(";")[0].rstrip(".")
         raise InputError(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rsclassify.errors import OutputError
+from rsclassify.support.extras import load_pyogrio
 from rsclassify.support.process import ignoring
 from rsclassify.support.staging import Outputs, check_room, explaining
 
@@ -20,9 +21,7 @@ def write_layer(
     **settings: Any,
 ) -> None:
     """Write or extend a layer, and check it. `shapes` are WKB; `settings` are pyogrio's."""
-    import pyogrio.raw
-    from pyogrio.errors import DataLayerError, DataSourceError
-
+    pyogrio = load_pyogrio()
     staged, driver, layer = outputs.staged(path), settings["driver"], settings.get("layer")
     if driver == "GPKG" and not staged.exists():
         # GDAL 3.6 and the QGIS that has it warn of later versions of GeoPackage.
@@ -37,7 +36,7 @@ def write_layer(
                 if file.stem == staged.stem:
                     check_room(file)
             whole = _is_whole(staged, driver, layer, earlier + len(columns[0]))
-    except (DataLayerError, DataSourceError) as error:
+    except (pyogrio.errors.DataLayerError, pyogrio.errors.DataSourceError) as error:
         raise _write_error(path, str(error).rpartition("failed: ")[2]) from error
     if not whole:
         raise _write_error(path, "part of it was not written")

@@ -35,13 +35,13 @@ def stored_legend(src: Any, present: list[int]) -> tuple[LegendEntry, ...]:
     """The legend of an open raster in which these values are `present`."""
     tagged = _tagged_names(src)
     names, ids = tagged or _gdal_names(src), sorted({*present, *tagged})
-    colors = dict(zip(ids, palette.distinct(len(ids)), strict=True))
-    with suppress(ValueError):  # it has no colour table
-        colors |= {
-            value: palette.to_hex(color[:3])
-            for value, color in src.colormap(1).items()
-            if value in colors
-        }
+    try:
+        table = src.colormap(1)
+    except ValueError:  # it has none
+        table = {}
+    colors = {n: palette.to_hex(table[n][:3]) for n in ids if n in table}
+    if len(colors) < len(ids):
+        colors = dict(zip(ids, palette.distinct(len(ids)), strict=True)) | colors
     return tuple(LegendEntry(n, names.get(n, default_name(n)), colors[n]) for n in ids)
 
 

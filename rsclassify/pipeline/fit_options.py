@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rsclassify.cluster.fine.two_levels import CLUSTERS_IN_GROUP, GROUPS
+from rsclassify.cluster.fine.two_levels import CLUSTERS_IN_GROUP, GROUPS, most_clusters
 from rsclassify.cluster.rule import COVARIANCE_DISTANCES
 from rsclassify.engine.survey import default_sample_size
 from rsclassify.errors import FitWarning, OptionError
@@ -159,7 +159,8 @@ def demands(
     """The sample and the memory that this fit needs."""
     size = default_sample_size(len(scene.bands))
     size = options.sample_size or (min(size, NAMING_SAMPLE) if naming else size)
-    classes = most_classes(options)
+    in_two_levels = isinstance(options, TwoLevelOptions)
+    classes = most_clusters(len(scene.bands)) if in_two_levels else most_classes(options)
     return Demands(size, classes, options.seed, options.context, options.log, report=bool(report))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from rsclassify.cluster.fitter import Fitter
 from rsclassify.cluster.gaussian import pixels_for_shape
 from rsclassify.cluster.kernels import sweep
 from rsclassify.cluster.pixels import Pixels, Sample
-from rsclassify.cluster.rule import grain_of
+from rsclassify.cluster.rule import Rule, grain_of
 from rsclassify.cluster.signatures import Signatures
 from rsclassify.cluster.space import Chunk, Space, fitted_space
 from rsclassify.cluster.statistics import Order
@@ -40,12 +40,8 @@ _INDEX_PIXELS, _ENOUGH = 250_000, 200_000
 _WILD = 10  # times the variance that a band has without its furthest pixels
 
 
-class Clustering(NamedTuple):
-    parts: Parts  # its signatures come from the pass that labels the pixels
-    sample: Sample  # the survey's pixels, in the space of the rule
-
-
-def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Clustering:
+def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Parts:
+    """A new model. Its signatures come later, from the pass that labels the pixels."""
     if start is not None and start.signatures is not None:
         check_familiar(start, job.scenes[0], job.survey)
     recipe = start.recipe if start else _recipe(job, options)
@@ -59,7 +55,7 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Clusteri
             fitter = replace(fitter, options=replace(options, classes=choice.best_k))
         if isinstance(options, TwoLevelOptions):
             job.monitor("Searching", 0, 1)
-            fit = fit_two_levels(fitter.sample, options, fitter.spread)
+            fit = fit_two_levels(fitter.sample, options, len(job.scenes[0].bands), fitter.spread)
             job.monitor("Searching", 1, 1)
         else:
             fit = fitter.fit(partial(job.monitor, "Searching"))
@@ -81,7 +77,7 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Clusteri
             state.events,
             _quality(job, fitter, parts),
         )
-    return Clustering(replace(parts, fit=record), fitter.sample)
+    return replace(parts, fit=record)
 
 
 def choose_classes(job: Job, options: FitOptions, span: tuple[int, int]) -> Choice:
@@ -182,23 +178,23 @@ def _without_wild_pixels(spread: np.ndarray, variances: np.ndarray, sample: Chun
 
 
 def _quality(job: Job, fitter: Fitter, parts: Parts) -> Quality:
-    if parts.groups:  # fine clusters cover the pixels, and are not meant to stand apart
-        return Quality(None, (None,) * len(parts.centres), None, None, (), (), ())
+    """Fine clusters in two levels are too small to be judged, so their groups stand for them."""
     sample, rule, rng = fitter.sample, parts.rule(), np.random.default_rng(fitter.options.seed)
     chosen = sample.choose(quality.SILHOUETTE_PIXELS, rng)
     few = Sample(sample.features.take(chosen, axis=1), sample.steps)
-    labels = few.assign(rule).labels
+    judged = Rule(parts.groups.centres) if parts.groups else rule
+    labels = few.assign(judged).labels
     [scores] = quality.silhouettes(few.points(), [labels])
     defined = len(np.unique(labels)) > 1
-    by_class = [scores[labels == k] for k in range(len(rule))]
+    by_class = [scores[:0] if parts.groups else scores[labels == k] for k in range(len(rule))]
     many = sample.subset(_INDEX_PIXELS, rng)
-    harabasz, bouldin = quality.indexes(many, many.assign(rule).labels)
+    harabasz, bouldin = quality.indexes(many, many.assign(judged).labels)
     return Quality(
         round(float(scores.mean()), 6) if defined else None,
         tuple(round(float(s.mean()), 6) if defined and len(s) else None for s in by_class),
         harabasz,
         bouldin,
         tuple(job.survey.positions[chosen].tolist()),
-        tuple(parts.class_of[labels].tolist()),
+        tuple(parts.class_of[few.assign(rule).labels].tolist()),
         tuple(scores.round(4).tolist()),
     )

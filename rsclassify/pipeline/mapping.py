@@ -104,7 +104,7 @@ def with_totals(parts: Parts, sums: BandSums, totals: Totals) -> Parts:
     if parts.derived:  # its centres in band units were only the sample's
         known = signatures.counts[:, None] > 0
         parts = replace(parts, centres=np.where(known, signatures.means, parts.centres))
-    return parts
+    return parts.rounded()
 
 
 @dataclass(frozen=True)

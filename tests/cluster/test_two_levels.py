@@ -41,7 +41,7 @@ def test_a_pixel_takes_the_nearest_cluster_of_its_nearest_group(features, groups
 def test_a_label_does_not_depend_on_the_other_pixels():
     rng = np.random.default_rng(0)
     sample = sample_of(rng.normal(size=(5000, 7)))
-    rule = fit_two_levels(sample, OPTIONS).state.rule
+    rule = fit_two_levels(sample, OPTIONS, 10).state.rule
     whole = sample.assign(rule)
     for size in (0, 1, 33, 1000):
         some = rng.permutation(5000)[:size]
@@ -52,9 +52,9 @@ def test_a_label_does_not_depend_on_the_other_pixels():
 
 def test_the_fit_repeats_on_threads_and_gives_a_cluster_about_eight_pixels():
     sample = sample_of(np.random.default_rng(1).normal(size=(8000, 4)))
-    rule = fit_two_levels(sample, OPTIONS).state.rule
+    rule = fit_two_levels(sample, OPTIONS, 10).state.rule
     with ThreadPoolExecutor(3) as pool:
-        again = fit_two_levels(sample, OPTIONS, pool.map).state.rule
+        again = fit_two_levels(sample, OPTIONS, 10, pool.map).state.rule
     assert np.array_equal(rule.centres, again.centres)
     assert len(rule.groups.centres) == 64
     assert 950 < len(rule) <= 1064
@@ -64,7 +64,7 @@ def test_the_fit_repeats_on_threads_and_gives_a_cluster_about_eight_pixels():
 @pytest.mark.parametrize("distinct", [1, 2, 40, 200])
 def test_few_distinct_values_get_a_cluster_each(distinct):
     sample = sample_of(np.arange(6000) % distinct)
-    rule = fit_two_levels(sample, OPTIONS).state.rule
+    rule = fit_two_levels(sample, OPTIONS, 10).state.rule
     assert np.array_equal(np.sort(rule.centres[:, 0]), np.arange(distinct))
     assert not sample.assign(rule).scores[0].any()
 
@@ -90,7 +90,7 @@ def test_many_classes_are_summed_exactly(bands, order):
 @pytest.mark.parametrize("classes", [1, 2, 5, 5000])
 def test_rivals_give_the_nearest_cluster_of_another_class(classes):
     sample = sample_of(np.random.default_rng(2).normal(size=(3000, 4)))
-    rule = fit_two_levels(sample, OPTIONS).state.rule
+    rule = fit_two_levels(sample, OPTIONS, 10).state.rule
     class_of = np.argsort(np.argsort(rule.centres[:, 0])) * classes // len(rule)
     labels = sample.assign(rule).labels
     found = Rivals(rule.centres, class_of).scores(sample.chunk, sample.space, labels)

@@ -34,9 +34,7 @@ def fine_parts(image, threads=1, **given):
     with Run(RunOptions(threads=threads), None) as run:
         [scene] = run.open_imagery(image, InputOptions(), None)
         job = run.start_job(fit_options.demands(scene, options, naming=True))
-        return mapping.with_signatures(
-            job, fitting.find_classes(job, options, None).parts
-        ).rounded()
+        return mapping.with_signatures(job, fitting.find_classes(job, options, None)).rounded()
 
 
 def in_halves(parts):

@@ -14,15 +14,25 @@ from rsclassify.cluster.kmeans import State, settle
 from rsclassify.cluster.pixels import Sample, Spread
 from rsclassify.cluster.rule import Groups, Rule
 from rsclassify.cluster.seeding import in_batches
+from rsclassify.cluster.signatures import most_with_covariances
 from rsclassify.options.classes import FitOptions, StopOptions
 from rsclassify.records import Iteration
 
 GROUPS = CLUSTERS_IN_GROUP = 64
+_FEWEST_IN_GROUP = 6
 _PIXELS_FOR_CLUSTER = 8
 _PIXELS_FOR_GROUPS = 50_000
 
 
-def fit_two_levels(sample: Sample, options: FitOptions, spread: Spread = map) -> Fit:
+def most_clusters(bands: int) -> int:
+    """Fewer than the full number, where that lets the clusters keep what --reject needs."""
+    in_group = most_with_covariances(bands) // GROUPS
+    return GROUPS * (
+        in_group if _FEWEST_IN_GROUP <= in_group < CLUSTERS_IN_GROUP else CLUSTERS_IN_GROUP
+    )
+
+
+def fit_two_levels(sample: Sample, options: FitOptions, bands: int, spread: Spread = map) -> Fit:
     rng = np.random.default_rng(options.seed)
     top = _kmeans(sample.subset(_PIXELS_FOR_GROUPS, rng), GROUPS, options, rng)
     centres = round_columns(top.rule.centres)
@@ -31,7 +41,7 @@ def fit_two_levels(sample: Sample, options: FitOptions, spread: Spread = map) ->
 
     def divide(group: int) -> State:
         members = Sample(sample.features.take(np.flatnonzero(homes == group), axis=1), sample.steps)
-        count = min(members.size // _PIXELS_FOR_CLUSTER + 1, CLUSTERS_IN_GROUP)
+        count = min(members.size // _PIXELS_FOR_CLUSTER + 1, most_clusters(bands) // GROUPS)
         return _kmeans(members, count, options, np.random.default_rng([options.seed, 1, group]))
 
     states = list(spread(divide, used.tolist()))

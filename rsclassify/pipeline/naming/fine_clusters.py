@@ -36,7 +36,7 @@ def map_fine_clusters(
     destinations: Sequence[Destination] = (),
 ) -> FineClusters:
     """Fit the clusters, label and survey each scene, and write the maps if they have a place."""
-    parts = fitting.find_classes(job, options, None).parts
+    parts = fitting.find_classes(job, options, None)
     parts = styling.with_natural_colors(job, styling.with_hints(job, parts))
     grids = {scene.name: scene.grid for scene in job.scenes}
     survey = ClusterSurvey(parts, grids, examples, within, for_spots)

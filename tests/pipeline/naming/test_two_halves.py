@@ -126,3 +126,13 @@ def test_clusters_that_are_not_solved_for_keep_their_own_votes(monkeypatch):
     )
     votes = np.eye(4)[covers] * rng.integers(3, 9, (200, 1))
     assert np.array_equal(covers_of(clusters, votes), covers)
+
+
+def test_imagery_of_many_bands_keeps_what_rejection_needs(tmp_path):
+    values = np.random.default_rng(0).normal(100, 5, (70, 90, 90)).astype("float32")
+    values[:, :45] += 40
+    labels = write_raster(tmp_path / "l.tif", np.repeat(np.uint8([1, 2]), 4050).reshape(90, 90))
+    model = rsclassify.fit(write_raster(tmp_path / "s.tif", values), examples=labels)
+    values[:, 0, 0] = np.tile([0, 300], 35)
+    found = rsclassify.apply(values, model=model, reject=0.001).labels
+    assert found[0, 0] == 0 and (found > 0).mean() > 0.99
