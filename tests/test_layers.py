@@ -20,7 +20,7 @@ LIBRARIES = {
     "naming": {"numpy"},
     "geometry": {"numpy", "rasterio", "pyogrio", "shapely"},
     "imagery": {"numpy", "rasterio", "shapely", "dask", "pyproj"},
-    "qgis.plugin": {"qgis", "processing"},
+    "qgis.plugin": {"qgis", "processing", "numpy"},
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -101,5 +101,16 @@ def layer(console: Console, request: str) -> None:
     console.show({"path": path}, [path])
 
 
-layer.hidden = True
-GROUP = Group("qgis", [install, zip_, layer], help="Install the QGIS plugin, or pack it as a ZIP.")
+@command("centres", click.Argument(["clusters"]), click.Argument(["output"]))
+def centres(console: Console, clusters: str, output: str) -> None:
+    """For the plugin alone: write what its preview needs of a map of clusters."""
+    from rsclassify.qgis.cluster_centres import write_centres
+
+    path = str(write_centres(clusters, output))
+    console.show({"path": path}, [path])
+
+
+layer.hidden = centres.hidden = True
+GROUP = Group(
+    "qgis", [install, zip_, layer, centres], help="Install the QGIS plugin, or pack it as a ZIP."
+)

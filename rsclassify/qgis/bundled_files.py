@@ -46,6 +46,18 @@ def own_files() -> dict[str, bytes]:
     return code | {name: text.encode() for name, text in texts.items()}
 
 
+def shared_files() -> dict[str, bytes]:
+    """The engine's files that the dock runs in QGIS's own Python, under the names it imports."""
+    examples, covers = (
+        (_PACKAGE / "naming" / n).read_bytes() for n in ("examples.py", "covers.py")
+    )
+    future = b"from __future__ import annotations\n"  # that Python may be 3.9
+    return {
+        "dock/clusters/examples.py": examples,
+        "dock/cover_names.py": covers if future in covers else future + covers,
+    }
+
+
 def pip_files() -> dict[str, bytes]:
     """This Python's spare copy of pip, for a QGIS whose Python has none, as on Debian."""
     folders = [sysconfig.get_config_var("WHEEL_PKG_DIR")]

@@ -186,8 +186,8 @@ CHANGES: Changes = {
     "table": {
         "filter": _CSV,
         "required": False,
-        "help": "A CSV with columns id, name and, if you like, color. Without one, the names are "
-        "those of the map's legend. Classes of one name become one.",
+        "help": "A CSV with columns id, name and, if you like, color. With neither a table nor "
+        "examples, the names are those of the map's legend. Classes of one name become one.",
     },
     "field": {"widget": "field"},
     "csv": {"widget": "new_table", "filter": _CSV},

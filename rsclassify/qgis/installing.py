@@ -78,6 +78,7 @@ def write_zip(name: str, overwrite: bool, main: click.Group, metadata: dict[str,
 def _files(main: click.Group, python: str, metadata: dict[str, str]) -> dict[str, bytes]:
     """The plugin's files. It will run `python`, or if that is "", offer to set one up."""
     files = bundled_files.files_in(Path(__file__).with_name("plugin")) | bundled_files.own_files()
+    files |= bundled_files.shared_files()
     # QGIS reads this with configparser, to which a lone % is an error.
     lines = [f"{key}={value.replace('%', '%%')}" for key, value in (_METADATA | metadata).items()]
     files["metadata.txt"] = "\n".join(["[general]", *lines, ""]).encode()

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from rsclassify import __version__
 from rsclassify.cli import main
-from rsclassify.qgis import description, profiles
+from rsclassify.qgis import bundled_files, description, profiles
 from tests.support import ROOT
 
 PLUGIN = Path("python/plugins/rsclassify_qgis")
@@ -157,6 +157,18 @@ def test_the_zip_suits_the_plugin_repository_and_names_no_local_path(run, home):
     assert "KEY=VALUE" in run("qgis", "zip", "--metadata", "email", code=2).stderr
 
 
+def test_the_engines_files_that_the_dock_runs_suit_the_python_of_qgis():
+    files = bundled_files.shared_files()
+    engine = (ROOT / "rsclassify/naming/examples.py").read_bytes()
+    assert files["dock/clusters/examples.py"] == engine
+    for name, content in files.items():
+        compile(content, name, "exec")
+        nodes = list(ast.walk(ast.parse(content, feature_version=(3, 9))))
+        used = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+        used |= {node.names[0].name for node in nodes if isinstance(node, ast.Import)}
+        assert {module.split(".")[0] for module in used} <= {"numpy", *sys.stdlib_module_names}
+
+
 def test_the_carried_engine_is_whole_enough_to_make_the_same_zip(run, home):
     """It has a record, as an installed wheel does, and no pyproject.toml."""
     run("qgis", "zip", "-o", home / "a.zip")
@@ -199,4 +211,5 @@ def test_the_plugin_is_python_3_9_and_imports_only_qgis_and_the_standard_library
             imported |= {alias.name.partition(".")[0] for alias in node.names}
         elif isinstance(node, ast.ImportFrom) and not node.level:
             imported.add(node.module.partition(".")[0])
+    imported -= {"numpy"} if file.name == "live_covers.py" else set()  # which is optional
     assert imported <= {"qgis", "processing", *sys.stdlib_module_names}

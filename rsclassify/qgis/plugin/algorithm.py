@@ -108,6 +108,9 @@ class Algorithm(QgsProcessingAlgorithm):
             request = Path(QgsProcessingUtils.generateTempFilename("request.json"))
             request.write_text(json.dumps({"legends": arguments.legends}), "utf-8")
             summary = json.loads(engine.run([f"--qgis={request}", *words], log))
+            if centres := parameters.get("CENTRES"):  # only the dock asks, for its preview
+                clusters = arguments.destinations["CLUSTERS"]
+                engine.run(["qgis", "centres", "--json", "--", clusters, centres], log)
         except QgsProcessingException:
             results.do_not_load(arguments.destinations.values(), context)
             raise
@@ -117,6 +120,9 @@ class Algorithm(QgsProcessingAlgorithm):
         if self._makes_map():
             self._maps = summary.get("maps", [outputs["OUTPUT"]])
             outputs |= self._map_outputs(arguments, context)
+        elif "CLUSTERS" in outputs and arguments.ticked("SCENES"):
+            results.do_not_load([outputs["CLUSTERS"]], context)
+            outputs["CLUSTERS"] = folder_for(outputs["CLUSTERS"])
         for spec in self._spec["parameters"]:
             if (path := outputs.get(spec["name"])) and spec["widget"] == "new_table":
                 results.load_table(path, spec["label"], context)

@@ -72,7 +72,7 @@ class Arguments:
             return self._area(name)
         if widget == "rasters" and spec["required"]:
             return self._stack(name)
-        if name == "TABLE" and not self._is_set(name):
+        if name == "TABLE" and not (self._is_set(name) or self._is_set("EXAMPLES")):
             raster = self._raster("INPUT", self._values["INPUT"])
             return [legends.as_table(legends.legend_of(raster))]
         if name == "CLASSES" and self._chooses_classes():

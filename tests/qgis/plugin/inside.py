@@ -307,6 +307,12 @@ def dock_warnings(algorithm, parameters):
     return messages.text()
 
 
+def live_covers(centres, examples):
+    from rsclassify_qgis.dock.clusters.live_covers import name_clusters
+
+    return name_clusters(centres, examples)
+
+
 def modules():
     return list(sys.modules)
 

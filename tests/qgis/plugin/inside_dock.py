@@ -5,6 +5,7 @@ goes to seen.json in that folder, with screenshots.
 """
 
 import faulthandler
+import importlib
 import json
 import os
 import re
@@ -12,6 +13,8 @@ import time
 import traceback
 from pathlib import Path
 
+import numpy as np
+from osgeo import gdal
 from qgis import core, utils
 from qgis.PyQt import QtWidgets as widgets
 from qgis.PyQt.QtCore import QEventLoop, QPoint, Qt, QTimer
@@ -63,7 +66,8 @@ def set_count(page, count):
 def shoot(name):
     utils.iface.messageBar().clearWidgets()
     pause(300)
-    while CANVAS.isDrawing():
+    peephole = WINDOW.findChild(widgets.QDockWidget, "rsclassifyDock").naming.stepper._peephole
+    while CANVAS.isDrawing() or (peephole._job is not None and peephole._job.isActive()):
         pause()
     WINDOW.grab().save(str(FOLDER / f"{name}.png"))
 
@@ -111,8 +115,62 @@ def rows(layer):
     return [[*f.geometry().asPoint(), f["name"] or ""] for f in layer.getFeatures()]
 
 
+def preview():
+    for _ in range(3):  # one timer starts the next
+        pause()
+    found = [layer for layer in PROJECT.mapLayers().values() if layer.name().endswith("preview")]
+    assert len(found) < 2
+    return found[0] if found else None
+
+
+def tree():
+    pause()
+    return [node.name() for node in PROJECT.layerTreeRoot().findLayers()]
+
+
+def previewed():
+    """The covers in the preview's legend, as the layer tree lists them."""
+    node = PROJECT.layerTreeRoot().findLayer(preview().id())
+    model = utils.iface.layerTreeView().layerTreeModel()
+    return [row.data(Qt.ItemDataRole.DisplayRole) for row in model.layerLegendNodes(node)]
+
+
+def names_by_pixel(layer):
+    names = np.full(2**16, "", object)
+    for entry in layer.renderer().classes():
+        names[int(entry.value)] = entry.label
+    return names[gdal.Open(layer.source()).ReadAsArray()]
+
+
+def map_as_previewed(dock):
+    expected = names_by_pixel(preview())
+    click(dock.naming.finish)
+    wait(dock)
+    assert preview() is None, dock.messages.text()
+    assert is_shown(dock.naming.map)
+    assert (names_by_pixel(dock.naming.map) == expected).all()
+
+
+def fitted():
+    """Changes with every fit."""
+    [file] = FOLDER.glob("*_clusters*.tif")
+    return file.stat().st_mtime_ns
+
+
+def canvas_pixels():
+    """Some beside the ring, and some far from it."""
+    shoot("canvas")
+    picture, middle = CANVAS.grab().toImage(), CANVAS.rect().center()
+    near = [picture.pixel(middle + QPoint(-n, 40)) for n in range(0, 100, 5)]
+    return near, [picture.pixel(n, middle.y()) for n in range(10, CANVAS.width() - 10, 5)]
+
+
 def first_map(dock, truth):
     page = dock.naming
+    click(page.draw)
+    click(dock.runner.findChild(widgets.QPushButton))
+    wait(dock)
+    assert len(tree()) == 1
     click(page.draw)
     wait(dock)
     SEEN["first_question"] = page.stepper.question.text()
@@ -121,12 +179,19 @@ def first_map(dock, truth):
     name_what_is_shown(page, truth, 10)
     press(KEY.Key_Right, KEY.Key_Left)
     SEEN["after_ten"] = page.stepper.question.text()
+    assert previewed() == sorted(listed(page))
+    near, far = canvas_pixels()
     shoot("2-naming")
+    press(KEY.Key_Space)
+    assert not is_shown(preview())
+    bare_near, bare_far = canvas_pixels()
+    assert near == bare_near and far != bare_far
+    press(KEY.Key_Space)
+    SEEN["fits"] = [fitted()]
     name_what_is_shown(page, truth, 14)
     SEEN["spots"] = rows(page.stepper.layer)
-    click(page.finish)
-    wait(dock)
-    assert page.map is not None, dock.messages.text()
+    map_as_previewed(dock)
+    SEEN["tree"] = tree()
     SEEN["first_legend"] = legend(page.map)
     (FOLDER / "first.tif").write_bytes(Path(page.map.source()).read_bytes())
     shoot("3-map")
@@ -142,16 +207,29 @@ def correction(dock):
     at = QPoint(round(at.x()), round(at.y()))
     for name in ("mistake", "a <new> cover"):
         click(CANVAS.viewport(), at)
+        if name == "mistake":
+            shoot("4-asking")
+            assert page.stepper._peephole._disc.isVisible()
         answer(page, name)
+        assert name in previewed() and not is_shown(layer)
         if name == "mistake":
             press(KEY.Key_Delete)
+            assert preview() is None and is_shown(layer)
+    assert legend(preview())["water"][1] == "#00ffff"
+    page.stepper.covers.renamed.emit("water", "sea")
+    assert "sea" in previewed() and "water" not in previewed()
+    page.stepper.covers.renamed.emit("sea", "water")
+    expected = names_by_pixel(preview())
+    shoot("4-previewed")
     started = time.monotonic()
     press(KEY.Key_Return)
     SEEN["in_background"] = dock.runner.busy
     wait(dock)
     SEEN["seconds_to_map_again"] = time.monotonic() - started
+    assert (names_by_pixel(layer) == expected).all()
     SEEN["same_layer"] = page.map is layer
     SEEN["second_legend"], SEEN["map"] = legend(layer), layer.source()
+    (FOLDER / "second.tif").write_bytes(Path(layer.source()).read_bytes())
     SEEN["example"] = rows(page.stepper.layer)[24:]
     shoot("4-corrected")
     press(KEY.Key_Space)
@@ -165,12 +243,15 @@ def correction(dock):
 def more_spots(dock, truth):
     page = dock.naming
     for link in re.findall(r'href="(fill:.*?)"', SEEN["first_warning"]):
+        SEEN["fits"].append(fitted())
         dock.messages.linkActivated.emit(link)
+        wait(dock)
+        SEEN["later_warning"] = dock.messages.text()
+        SEEN["fits"].append(fitted())
     set_count(page, 3)
     click(page.draw)
     wait(dock)
-    SEEN["later_warning"] = dock.messages.text()
-    SEEN["more"] = [page.stepper.question.text(), is_shown(page.map)]
+    SEEN["more"] = [page.stepper.question.text(), is_shown(page.map), is_shown(preview())]
     name_what_is_shown(page, truth, 3)
 
 
@@ -184,11 +265,46 @@ def reopening(dock):
     pause()
     page = dock.naming
     SEEN["reopened"] = [rows(page.stepper.layer) == before, len(before), legend(page.map)]
+    assert previewed() == sorted(listed(page))
+    dock.close()
+    assert preview() is None and is_shown(page.map)
+    dock.show()
+    map_as_previewed(dock)
+    SEEN["fits"].append(fitted())
+
+
+def damage(dock):
+    """The map is made from new clusters, and is the same."""
+    page = dock.naming
+    before = names_by_pixel(page.map)
+    [model] = FOLDER.glob("*_clusters.model.json")
+    model.write_text(model.read_text()[:1000])
+    click(page.finish)
+    wait(dock)
+    assert (names_by_pixel(page.map) == before).all() and preview() is None
+    SEEN["fits"].append(fitted())
+    SEEN["last_legend"] = legend(page.map)
+    page.stepper.covers.setFocus()
+    press(KEY.Key_Right, KEY.Key_Delete)
+    assert is_shown(preview())
+
+
+def without_numpy(dock):
+    """The answers are ahead of the map, and now there is no preview of that."""
+    modules, package = utils.sys.modules, "rsclassify_qgis.dock.clusters"
+    for numpy, expected in ((None, False), (np, True)):
+        modules["numpy"] = numpy
+        modules.pop(f"{package}.live_covers", None)
+        importlib.reload(modules[f"{package}.preview"])
+        dock.close()
+        dock.show()
+        assert (preview() is not None) == expected and is_shown(dock.naming.map) != expected
 
 
 def checking(dock, truth):
     page, bar = dock.checking, dock.tabs.tabBar()
     click(bar, bar.tabRect(1).center())
+    assert preview() is None
     utils.iface.layerTreeView().layerTreeModel().rootGroup().setItemVisibilityCheckedRecursive(True)
     set_count(page, 20)
     click(page.draw)
@@ -248,6 +364,8 @@ def session():
     correction(dock)
     more_spots(dock, truth)
     reopening(dock)
+    damage(dock)
+    without_numpy(dock)
     checking(dock, truth)
     without_engine(dock)
     [plugin] = [name for name in utils.active_plugins if "rsclassify" in name]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 
 import rsclassify
 from rsclassify.cli import main
@@ -52,6 +53,27 @@ def test_the_dialog_maps_the_active_layer_with_legend_and_report(qgis, landscape
     assert qgis.legends() == {"OUTPUT.tif": SIX}
     assert results["REPORT"] in outcome["viewer"]
     assert "Class 6" in Path(results["REPORT"]).read_text("utf-8")
+
+
+def test_spots_keeps_clusters_only_if_asked_and_a_layer_names_them(qgis, landscape, tmp_path):
+    qgis.add_raster(landscape)
+    outcome = qgis.run_dialog("spots", {"N": 3})
+    assert outcome["ok"] and "--clusters" not in outcome["log"]
+    assert not outcome["results"].get("CLUSTERS") and not qgis.legends()
+
+    fine, spots = tmp_path / "fine.tif", tmp_path / "spots.csv"
+    qgis.run("spots", {"INPUT": [landscape], "OUTPUT": spots, "CLUSTERS": fine})
+    found = rsclassify.spots(fine, n=3).spots
+    rows = [(spot.x, spot.y, name) for spot, name in zip(found, "abc", strict=True)]
+    spots.write_text("x,y,name\n" + "".join(f"{x},{y},{name}\n" for x, y, name in rows))
+    rsclassify.relabel(fine, tmp_path / "expected.tif", examples=spots)
+    with rasterio.open(fine) as src:
+        features = [(f"POINT({x} {y})", name) for x, y, name in rows]
+        layer = qgis.add_memory_layer("Point", src.crs.to_string(), features)
+    given = {"INPUT": qgis.add_raster(fine), "EXAMPLES": layer, "FIELD": "cover"}
+    outcome = qgis.run("relabel", given | {"OUTPUT": tmp_path / "named.tif"})
+    assert "error" not in outcome, outcome["error"]
+    assert np.array_equal(read_map(tmp_path / "named.tif"), read_map(tmp_path / "expected.tif"))
 
 
 def test_real_bands_in_an_awkward_folder_give_the_commands_map(qgis, data, run, tmp_path):

@@ -70,13 +70,16 @@ def test_clicks_and_keys_lead_from_imagery_to_a_named_and_checked_map(
     legend, [example] = seen["second_legend"], seen["example"]
     assert seen["in_background"] and seen["same_layer"] and seen["space_hides"]
     assert example[2] == NEW and example[:2] == pytest.approx(place, abs=20)
-    assert at(seen["map"], [example]) == [legend[NEW][0]]
+    assert at(tmp_path / "second.tif", [example]) == [legend[NEW][0]]
     assert legend["water"][1] == "#00ffff"
     assert seen["after_cancel"] == [seen["map"], legend, False]
-    assert seen["more"] == ["Spot 26 of 28\nWhat is here?", False]
+    assert seen["more"] == ["Spot 26 of 28\nWhat is here?", False, True]
+    assert seen["tree"] == ["stack examples", "stack map", "stack"]
+    first, after_maps, after_fill, after_reopening, after_damage = seen["fits"]
+    assert first == after_maps < after_fill == after_reopening < after_damage
     assert seen["when_closed"] == [] and seen["reopened"] == [True, 28, legend]
 
-    checks = seen["checks"]
+    checks, legend = seen["checks"], seen["last_legend"]
     assert seen["check"] == [f"Point 1 of {len(checks)}\nWhat is here?", False]
     assert not seen["preselected"]
     assert seen["columns"] == ["fid", "point", "name", "row", "column"]

@@ -1,4 +1,4 @@
-"""On the canvas: the ring round the point in question, and the tool that takes clicks."""
+"""On the canvas: the ring and the peephole at the point in question, and the tool for clicks."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ from typing import Any
 
 from qgis import core, gui
 from qgis.PyQt.QtCore import QPoint, Qt, pyqtSignal
-from qgis.PyQt.QtGui import QColor
-from qgis.PyQt.QtWidgets import QApplication
+from qgis.PyQt.QtGui import QBrush, QColor, QPen
+from qgis.PyQt.QtWidgets import QApplication, QGraphicsEllipseItem
 
+from . import maps
 from .project import Layer, moved
 
 #: In pixels of the imagery: a view in which to judge a spot, and one too wide for that.
@@ -35,6 +36,64 @@ class Ring:
     def release(self) -> None:
         while self._markers:
             self._canvas.scene().removeItem(self._markers.pop())
+
+
+class Peephole:
+    """A disc in which the canvas is drawn without the dock's maps, so that the ground shows."""
+
+    def __init__(self, canvas: gui.QgsMapCanvas) -> None:
+        self._canvas, self._disc = canvas, QGraphicsEllipseItem()
+        self._where: core.QgsPointXY | None = None
+        self._job: Any = None
+        self._disc.setPen(QPen(QColor("white"), 2))
+        self._disc.setZValue(-1)  # over the layers, and under the ring
+        self._disc.hide()
+        canvas.scene().addItem(self._disc)
+        canvas.extentsChanged.connect(self._close)
+        canvas.renderStarting.connect(self._render)
+
+    def put(self, where: core.QgsPointXY | None) -> None:
+        if where is None or self._where is None or where != self._where:
+            self._where = where
+            self._close()
+            self._render()
+
+    def _close(self) -> None:
+        self._disc.hide()
+        self._stop()
+
+    def _stop(self) -> None:
+        if self._job is not None:
+            self._job.finished.disconnect(self._open)
+            self._job.cancel()
+            self._job = None
+
+    def _render(self) -> None:
+        settings = core.QgsMapSettings(self._canvas.mapSettings())
+        others = [layer for layer in settings.layers() if not maps.is_ours(layer)]
+        if self._where is None or len(others) == len(settings.layers()):
+            self._close()
+            return
+        self._stop()
+        settings.setLayers(others)
+        settings.setDevicePixelRatio(1)
+        self._job = core.QgsMapRendererParallelJob(settings)
+        self._job.finished.connect(self._open)
+        self._job.start()
+
+    def _open(self) -> None:
+        picture = self._job.renderedImage()
+        at = self._job.mapSettings().mapToPixel().transform(self._where)
+        radius = min(picture.width(), picture.height()) / 3
+        self._disc.setRect(at.x() - radius, at.y() - radius, 2 * radius, 2 * radius)
+        self._disc.setBrush(QBrush(picture))
+        self._disc.show()
+
+    def release(self) -> None:
+        self.put(None)
+        self._canvas.extentsChanged.disconnect(self._close)
+        self._canvas.renderStarting.disconnect(self._render)
+        self._canvas.scene().removeItem(self._disc)
 
 
 class ClickTool(gui.QgsMapTool):

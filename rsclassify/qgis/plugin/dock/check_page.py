@@ -45,7 +45,8 @@ class CheckPage(Page):
 
     def refresh(self) -> None:
         rasters = project.layers_of(core.QgsRasterLayer)
-        self.rasters.setExceptedLayerList([layer for layer in rasters if not maps.classes(layer)])
+        unfit = [r for r in rasters if project.recall(r, "preview") or not maps.classes(r)]
+        self.rasters.setExceptedLayerList(unfit)
         covers = [entry.label for entry in maps.classes(self.raster)]
         rank = {key: n for n, key in enumerate(self.familiar())}
         covers.sort(key=lambda name: rank.get(points.cover_key(name), len(rank)))
@@ -76,7 +77,7 @@ class CheckPage(Page):
         # A saved project may hold points with no design, which serve only their own map.
         drawn_from = project.recall(self.stepper.layer, "drawn_from")
         weighted = points.has_design(self.stepper.layer) or (
-            bool(drawn_from) and drawn_from == maps.fingerprint(self.raster)
+            bool(drawn_from) and drawn_from == maps.fingerprint(Path(self.raster.source()))
         )
         path = project.new_file(self.folder(), f"{self.raster.name()} accuracy", ".csv")
 

@@ -38,7 +38,7 @@ class CoverList(widgets.QTreeWidget):
     def sizeHint(self) -> QSize:
         return QSize(200, 6 * _SIDE)
 
-    def fill(self, rows: Sequence[tuple[str, int, QColor | None]], answer: str) -> None:
+    def fill(self, rows: Sequence[tuple[str, int, QColor]], answer: str) -> None:
         """Each row is a name, its number of points and its colour on the map."""
         self.selectionModel().clear()  # the last answer must not look like a suggestion
         while self.topLevelItemCount() > len(rows):
@@ -53,8 +53,8 @@ class CoverList(widgets.QTreeWidget):
             item.setSelected(name == answer)
         self._known.setStringList([name for name, _, _ in rows])
 
-    def _key_cap(self, digit: str, color: QColor | None) -> QIcon:
-        face = QColor((color or self.palette().color(QPalette.ColorRole.Button)).rgb())
+    def _key_cap(self, digit: str, color: QColor) -> QIcon:
+        face = QColor(color.rgb())
         picture = QPixmap(2 * _SIDE, 2 * _SIDE)
         picture.fill(Qt.GlobalColor.transparent)
         painter, font = QPainter(picture), self.font()

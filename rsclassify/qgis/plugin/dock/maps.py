@@ -5,12 +5,14 @@ from __future__ import annotations
 import hashlib
 import json
 import shutil
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
+from .cover_names import conventional_color  # the engine's, which installing copies here
 from .points import cover_key
 from .project import Layer, Problem, recall, remember
 
@@ -28,6 +30,23 @@ def colors(layer: Layer) -> dict[str, QColor]:
         for entry in classes(layer)
         for name in (entry.label, given.get(entry.value, [entry.label])[0])
     }
+
+
+def with_stand_ins(known: Mapping[str, QColor], keys: Iterable[str]) -> dict[str, QColor]:
+    """The `known` colours, and one for each cover that no map has coloured yet."""
+    found = dict(known)
+    for n, key in enumerate(keys):
+        usual = conventional_color(key)
+        if usual and QColor(usual) not in found.values():
+            found.setdefault(key, QColor(usual))
+        else:  # hues that are far apart, and not the greens that most maps are full of
+            found.setdefault(key, QColor.fromHsv((190 + 84 * n % 220) % 360, 150, 220))
+    return found
+
+
+def is_ours(layer: Layer) -> bool:
+    """Whether a layer is a map that the dock made, or the preview of one."""
+    return bool(recall(layer, "given") or recall(layer, "preview"))
 
 
 def open_map(path: str, title: str) -> Layer:
@@ -80,11 +99,11 @@ def renew(layer: Layer, path: str) -> None:
     layer.triggerRepaint()
 
 
-def fingerprint(layer: Layer) -> str:
-    """Tells whether a map is still the one that points were drawn from."""
+def fingerprint(path: Path) -> str:
+    """Tells whether a file is still the same."""
     digest = hashlib.sha256()
     try:
-        with Path(layer.source()).open("rb") as file:
+        with path.open("rb") as file:
             while block := file.read(1 << 20):
                 digest.update(block)
     except OSError:  # not a local file, so not one that the dock replaces

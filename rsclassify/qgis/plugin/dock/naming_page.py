@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from qgis import core
 from qgis.PyQt import QtWidgets as widgets
-from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 
 from . import canvas_tools, maps, points, project
+from .clusters import preview
+from .clusters.kept import KeptClusters
 from .page import Page, row
 from .project import Layer, Problem
 from .tasks import Results
@@ -41,7 +44,11 @@ class NamingPage(Page):
         self.tool.setButton(self._point)
         self.column.insertWidget(self.column.indexOf(self.hint), self._point)
         self.hint.setText("Keys: 1 to 9 name, ← → step, Delete clears, Space hides the map.")
-        self.stepper.covers.keys[Qt.Key.Key_Space] = lambda: project.show(self.map, None)
+        self.stepper.covers.keys[Qt.Key.Key_Space] = self._toggle_map
+        # Layers cannot be added or removed while the project is telling of such a change.
+        self._soon = QTimer(self)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self.messages.guarded(self._preview))
         self.on_click(self.draw, self._find_spots)
         self.on_click(self.finish, self._make_map)
 
@@ -52,7 +59,7 @@ class NamingPage(Page):
     def refresh(self) -> None:
         rasters = project.layers_of(core.QgsRasterLayer)
         # Web maps have no values to classify, and our own maps are not imagery.
-        unfit = [r for r in rasters if r.providerType() != "gdal" or project.recall(r, "given")]
+        unfit = [r for r in rasters if r.providerType() != "gdal" or maps.is_ours(r)]
         self.rasters.setExceptedLayerList(unfit)
         answers = self.linked_answers()
         self.stepper.use(answers, self.raster, maps.colors(project.linked(answers, "map")))
@@ -70,6 +77,39 @@ class NamingPage(Page):
         self._point.setEnabled(self.raster is not None)
         for widget in (self.rasters, self._stack, self.answers):
             widget.setEnabled(free)
+        self._soon.start(0)
+
+    def showEvent(self, event: Any) -> None:
+        self._soon.start(0)
+
+    def hideEvent(self, event: Any) -> None:
+        self._soon.start(0)
+
+    def release(self) -> None:
+        self._soon.timeout.disconnect()
+        self.canvas.unsetMapTool(self.tool)
+        preview.remove()
+
+    def _preview(self) -> None:
+        """Show the map that the answers would give, unless that has been made."""
+        if not (preview.AVAILABLE and self.isVisible() and self.raster is not None):
+            preview.remove()
+            return
+        clusters, examples = self._clusters(), self._examples()
+        keys = dict.fromkeys([*self.stepper.keyed(), *(points.cover_key(e[2]) for e in examples)])
+        ready = len(keys) > 1 and clusters.serve()
+        if ready and project.recall(self.map, "from") != preview.digest(clusters.stamp(), examples):
+            colors = maps.with_stand_ins(maps.colors(self.map), keys)
+            preview.draw(clusters, examples, colors, self._imagery(), self.map)
+        else:
+            preview.remove()
+
+    def _toggle_map(self) -> None:
+        if (shown := preview.layer()) is None:
+            project.show(self.map, None)
+        else:
+            project.show(self.map, False)
+            project.show(shown, None)
 
     def follow(self, kind: str, value: str) -> None:
         """Do what a link in a message offers."""
@@ -79,12 +119,12 @@ class NamingPage(Page):
             self.draw.click()
         elif kind == "fill":
             project.remember(self.raster, "fill", value)
-            self.messages.say("done", "those pixels will be left out of the next map")
+            if not self.runner.busy:  # now, so that the preview goes on
+                self._fit(lambda results: self.messages.lead_with("those pixels are left out"))
         elif kind == "place":
             where = core.QgsPointXY(*map(float, value.split(",")))
             where = project.moved(where, self.raster.crs(), canvas_tools.crs_of(self.canvas))
             canvas_tools.go_to(self.canvas, where, self.raster)
-            project.show(self.map, False)
             self._pick(where)
 
     def _imagery(self) -> list[Layer]:
@@ -129,30 +169,67 @@ class NamingPage(Page):
             self.adopt(self.raster, layer)
         return self.stepper.layer
 
-    def _parameters(self) -> dict[str, Any]:
-        parameters: dict[str, Any] = {"INPUT": [layer.id() for layer in self._imagery()]}
+    def _clusters(self) -> KeptClusters:
+        return KeptClusters(self._imagery(), self.folder())
+
+    def _examples(self) -> list[points.Example]:
+        return points.examples(self.stepper.layer, self.raster.crs())
+
+    def _named(self) -> dict[str, Any]:
+        """The answers so far, as parameters."""
+        if not any(points.names(self.stepper.layer).values()):
+            return {}
+        return {"EXAMPLES": points.snapshot(self.stepper.layer), "FIELD": points.FIELD}
+
+    def _run(self, *task: Any, **options: Any) -> None:
+        """Removing the imagery stops a task, even one that reads only the clusters."""
+        self.runner.run(*task, **options)
+        self.runner.layers |= {layer.id() for layer in self._imagery()}
+
+    def _fit(self, then: Callable[[Results], None], **spots: Any) -> None:
+        """Find the clusters and keep them. Spots does that, so it can choose `spots` as well."""
+        clusters = self._clusters()
+        preview.remove()  # Windows cannot replace an open file
+        parameters = {"N": 1, "OUTPUT": _spots_file()} | spots | clusters.claim()
+        parameters["INPUT"] = [layer.id() for layer in self._imagery()]
         if fill := project.recall(self.raster, "fill"):
             parameters["FILL"] = fill
-        if any(points.names(self.stepper.layer).values()):
-            parameters |= {"EXAMPLES": points.snapshot(self.stepper.layer), "FIELD": points.FIELD}
-        return parameters
+
+        def keep(results: Results) -> None:
+            clusters.accept()
+            then(results)
+
+        self._run("spots", parameters, keep)
 
     def _find_spots(self) -> None:
         def visit(results: Results) -> None:
             spots = core.QgsVectorLayer(results["OUTPUT"], "", "ogr")
             added = points.add_spots(self._answers(), spots)
             self.count.setValue(_MORE_SPOTS)
-            project.show(self.map, False)
             project.show(self.raster)
             self._use_tool(True)
             self.stepper.resume(added)
 
-        output = core.QgsProcessingUtils.generateTempFilename("spots.gpkg")
-        wanted = {"N": self.count.value(), "OUTPUT": output}
-        self.runner.run("spots", self._parameters() | wanted, visit)
+        wanted = self._named() | {"N": self.count.value(), "OUTPUT": _spots_file()}
+        if (clusters := self._clusters()).serve():
+            self._run("spots", wanted | {"INPUT": [clusters.open()]}, visit)
+        else:
+            self._fit(visit, **wanted)
 
     def _make_map(self) -> None:
-        title, parameters = f"{self.raster.name()} map", self._parameters()
+        named, examples = self._named(), self._examples()
+        self.stepper.covers.setFocus()
+        if self._clusters().serve():
+            self._relabel(named, examples, after_fit=False)
+        else:
+            self._fit(lambda results: self._relabel(named, examples, after_fit=True))
+
+    def _relabel(
+        self, named: dict[str, Any], examples: list[points.Example], after_fit: bool
+    ) -> None:
+        title, clusters = f"{self.raster.name()} map", self._clusters()
+        parameters = named | {"INPUT": clusters.open()}
+        made_from = preview.digest(clusters.stamp(), examples)
         again = self.map is not None and Path(self.map.source()).is_file()
         if again:
             path = maps.free_file(self.map)
@@ -166,6 +243,7 @@ class NamingPage(Page):
                 project.project().setDirty(True)  # if it was saved meanwhile, it names the copy
 
         def show(results: Results) -> None:
+            preview.remove()
             if (layer := project.project().mapLayer(map_id)) is not None:
                 maps.renew(layer, path)
             else:
@@ -173,6 +251,7 @@ class NamingPage(Page):
                 project.add(layer, above=self._imagery())
                 project.link(self.stepper.layer, "map", layer)
                 canvas_tools.overview(self.canvas, layer)
+            project.remember(layer, "from", made_from)
             project.show(layer)
             self.refresh()
             self._use_tool(True)
@@ -180,7 +259,9 @@ class NamingPage(Page):
             if self.messages.isHidden():
                 self.messages.say("done", "if a place is wrong, click it, name it and map again")
 
-        self.stepper.covers.setFocus()
-        self.runner.run(
-            "classify", parameters | {"OUTPUT": path, "OVERWRITE": again}, show, take_back
-        )
+        parameters |= {"OUTPUT": path, "OVERWRITE": again}
+        self._run("relabel", parameters, show, take_back, continues=after_fit)
+
+
+def _spots_file() -> str:
+    return core.QgsProcessingUtils.generateTempFilename("spots.gpkg")

@@ -89,7 +89,7 @@ class Panel(gui.QgsDockWidget):
         self._soon.stop()
         for signal, slot in self._connections:
             signal.disconnect(slot)
-        self._canvas.unsetMapTool(self.naming.tool)
+        self.naming.release()
         for page in (self.naming, self.checking):
             page.stepper.release()
 

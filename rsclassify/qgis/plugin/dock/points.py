@@ -11,9 +11,11 @@ from pathlib import Path
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
-from .project import Layer, Problem, moved
+from .project import Layer, Problem, moved, project
 
 FIELD = "name"
+#: A named point's x, y and name.
+Example = tuple[float, float, str]
 
 
 def cover_key(name: str) -> str:
@@ -100,6 +102,17 @@ def names(layer: Layer) -> dict[int, str]:
     found = [] if layer is None else [f for f in layer.getFeatures() if f.hasGeometry()]
     found.sort(key=lambda feature: (feature.id() < 0, abs(feature.id())))
     return {f.id(): str(f[FIELD]).strip() if f[FIELD] else "" for f in found}
+
+
+def examples(layer: Layer, crs: core.QgsCoordinateReferenceSystem) -> list[Example]:
+    """The named points, in another CRS."""
+    request = core.QgsFeatureRequest().setDestinationCrs(crs, project().transformContext())
+    return [
+        (vertex.x(), vertex.y(), name)
+        for feature in ([] if layer is None else layer.getFeatures(request))
+        if (name := str(feature[FIELD] or "").strip())
+        for vertex in feature.geometry().vertices()
+    ]
 
 
 def place(layer: Layer, point: int) -> core.QgsPointXY:

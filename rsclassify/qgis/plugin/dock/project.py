@@ -66,6 +66,11 @@ def add(layer: Layer, above: Sequence[Layer] = ()) -> None:
     added.setExpanded(True)
 
 
+def is_shown(layer: Layer) -> bool:
+    node = project().layerTreeRoot().findLayer(layer.id())
+    return node is not None and node.isVisible()
+
+
 def show(layer: Layer, shown: bool | None = True) -> None:
     """Show or hide a layer, or with None, toggle it."""
     node = None if layer is None else project().layerTreeRoot().findLayer(layer.id())

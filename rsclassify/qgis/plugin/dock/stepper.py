@@ -12,7 +12,7 @@ from qgis.PyQt import QtWidgets as widgets
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
-from . import canvas_tools, points
+from . import canvas_tools, maps, points
 from .covers import CoverList
 from .messages import Messages
 from .project import Layer, moved, project
@@ -28,7 +28,7 @@ class Stepper(widgets.QWidget):
     def __init__(self, canvas: gui.QgsMapCanvas, messages: Messages, noun: str) -> None:
         super().__init__()
         self._canvas, self._messages, self._noun = canvas, messages, noun
-        self._ring = canvas_tools.Ring(canvas)
+        self._ring, self._peephole = canvas_tools.Ring(canvas), canvas_tools.Peephole(canvas)
         self._layer_id = self._raster_id = ""
         self._offered: Sequence[str] = ()
         self._colors: dict[str, QColor] = {}
@@ -36,6 +36,7 @@ class Stepper(widgets.QWidget):
         self._point: int | None = None
         self._clicked: core.QgsPointXY | None = None  # becomes a point once it is named
         self._roaming = False  # the user chose this place, so the canvas stays there
+        self._answered = False  # just now, so the map may show what that did to the place
         self.names: dict[int, str] = {}
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)
@@ -112,6 +113,7 @@ class Stepper(widgets.QWidget):
         self._soon.stop()
         self._canvas.destinationCrsChanged.disconnect(self._put_ring)
         self._ring.release()
+        self._peephole.release()
 
     def resume(self, among: Sequence[int] = ()) -> None:
         """Go to the first point with no name."""
@@ -126,12 +128,13 @@ class Stepper(widgets.QWidget):
         request = core.QgsFeatureRequest(moved(box, here, self.layer.crs()))
         self._point = next((f.id() for f in self.layer.getFeatures(request)), None)
         self._clicked = moved(where, here, self.layer.crs()) if self._point is None else None
-        self._roaming = True
+        self._roaming, self._answered = True, False
         self._show()
         self.covers.setFocus()
 
     def _visit(self, point: int | None) -> None:
         self._point, self._clicked, self._roaming = point, None, False
+        self._answered = False
         self._show()
         if (where := self._place()) is not None:
             self.asked.emit()
@@ -158,6 +161,7 @@ class Stepper(widgets.QWidget):
             points.set_name(self.layer, [self._point], name)
         else:
             return
+        self._answered = True
         self.entry.clear()
         self.covers.setFocus()
         self._read()
@@ -179,7 +183,7 @@ class Stepper(widgets.QWidget):
             points.set_name(self.layer, [self._point], "")
         elif self._point is not None:
             points.remove(self.layer, self._point)
-        self._clicked = None
+        self._clicked, self._answered = None, False
         self._read()
 
     def _read(self) -> None:
@@ -198,7 +202,8 @@ class Stepper(widgets.QWidget):
         counts = Counter(points.cover_key(name) for name in self.names.values() if name)
         named, total = sum(counts.values()), len(self.names)
         answer = "" if self._point is None else self.names[self._point]
-        rows = [(name, counts[key], self._colors.get(key)) for key, name in self._order.items()]
+        colors = maps.with_stand_ins(self._colors, self._order)
+        rows = [(name, counts[key], colors[key]) for key, name in self._order.items()]
         self.covers.setEnabled(self.layer is not None)
         self.covers.fill(rows, self._order.get(points.cover_key(answer), ""))
         self._bar.setRange(0, max(total, 1))
@@ -226,12 +231,14 @@ class Stepper(widgets.QWidget):
         return None if where is None else moved(where, self.layer.crs(), crs)
 
     def _put_ring(self) -> None:
-        self._messages.guarded(
-            lambda: self._ring.put(self._place() if self.isVisible() else None)
-        )()
+        self._messages.guarded(lambda: self._mark(self._place() if self.isVisible() else None))()
+
+    def _mark(self, where: core.QgsPointXY | None) -> None:
+        self._ring.put(where)
+        self._peephole.put(None if self._answered else where)
 
     def showEvent(self, event: Any) -> None:
         self._put_ring()
 
     def hideEvent(self, event: Any) -> None:
-        self._ring.put(None)
+        self._mark(None)

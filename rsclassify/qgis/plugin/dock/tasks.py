@@ -40,6 +40,7 @@ class Runner(widgets.QWidget):
         super().__init__()
         self._messages = messages
         self._task: Any = None
+        self._warnings: list[dict[str, Any]] = []
         #: The ids of the layers that the task reads.
         self.layers: set[str] = set()
         self._bar = widgets.QProgressBar(alignment=Qt.AlignmentFlag.AlignCenter)
@@ -61,11 +62,16 @@ class Runner(widgets.QWidget):
         parameters: dict[str, Any],
         then: Callable[[Results], None],
         always: Callable[[], None] = lambda: None,
+        continues: bool = False,
     ) -> None:
-        """Start an algorithm. At its end call `always`, and after that `then` if all went well."""
+        """Start an algorithm. At its end call `always`, and after that `then` if all went well.
+
+        One that `continues` the last one's work shows that one's warnings with its own.
+        """
         algorithm = core.QgsApplication.processingRegistry().algorithmById(f"rsclassify:{name}")
         context, feedback = core.QgsProcessingContext(), _Feedback()
         context.setProject(project())
+        self._warnings = feedback.warnings = self._warnings if continues else []
         feedback.stepped.connect(self._bar.setFormat)
         feedback.progressChanged.connect(self._advance)
         task = core.QgsProcessingAlgRunnerTask(algorithm, parameters, context, feedback)
@@ -84,7 +90,7 @@ class Runner(widgets.QWidget):
 
         task.executed.connect(finish)
         inputs = parameters.get("INPUT", [])
-        self._task, self.layers = task, {inputs} if isinstance(inputs, str) else set(inputs)
+        self._task, self.layers = task, set(inputs) if isinstance(inputs, list) else {inputs}
         self._messages.say("done")
         self._bar.setFormat("Starting")
         self._bar.setValue(0)
