@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsclassify.cluster.rule import members_of
 from rsclassify.naming.examples import (
     RIDGE,
     Clusters,
@@ -91,24 +92,33 @@ def least_sure_kinds(
         likeness_with_ridge(clusters, solved, votes.sum(axis=1)), known[:, : len(offered)]
     )
     left = clusters.likeness(offered, both) - explained.T @ known
-    chosen = []
-    for _ in range(count):
-        gains = left[:, len(offered) :] ** 2 @ weights / (left.diagonal() + RIDGE)
-        chosen.append(best := int(gains.argmax()))
-        left -= np.outer(left[:, best], left[best] / (left[best, best] + RIDGE))
+    settled = left[:, len(offered) :] ** 2 @ weights
+    weighted = left[:, len(offered) :] * weights
+    # Each spot takes a product of two vectors from `left`. The vectors are kept, and it is not
+    # rewritten, which would take several times as long.
+    taken, variances, chosen = np.zeros((count, len(both))), left.diagonal().copy(), []
+    for n in range(count):
+        chosen.append(best := int((settled / (variances + RIDGE)).argmax()))
+        taken[n] = (left[best] - taken[:n, best] @ taken[:n]) / np.sqrt(variances[best] + RIDGE)
+        own, far = taken[: n + 1, : len(offered)], taken[: n + 1, len(offered) :]
+        overlap = weighted @ far[n] - far[:n] @ (weights * far[n]) @ own[:n]
+        settled += own[n] * (own[n] * (weights @ far[n] ** 2) - 2 * overlap)
+        variances -= own[n] ** 2
     return clusters.centres[offered[chosen]]
 
 
 def clearest_places(clusters: Clusters, kinds: np.ndarray, candidates: Candidates) -> np.ndarray:
     """For each kind in turn, another candidate: where the ground all round is most like it."""
     own, chosen = candidates.clusters[:, 0], list[int]()
+    by_cluster = members_of(own, len(clusters.centres))
+    sizes = np.bincount(own, minlength=len(by_cluster))
     for kind in kinds[: len(own)]:
         gaps = distances(kind[None], clusters.centres)[0]
+        nearest = np.argsort(gaps, kind="stable")
+        enough = sizes[nearest].cumsum().searchsorted(_SHORTLIST + len(chosen)) + 1
+        shortlist = np.concatenate([by_cluster[k] for k in nearest[:enough]])
         gaps = np.append(gaps, 2 * clusters.typical_distance)  # which -1 picks
-        own_gaps = gaps[own]
-        own_gaps[chosen] = np.inf
-        size = min(_SHORTLIST, len(own) - len(chosen))
-        shortlist = np.flatnonzero(own_gaps <= np.partition(own_gaps, size - 1)[size - 1])
-        costs = gaps[candidates.clusters[shortlist]] @ _WEIGHTS
+        costs = gaps.take(candidates.clusters[shortlist]) @ _WEIGHTS
+        costs[np.isin(shortlist, chosen)] = np.inf
         chosen.append(int(shortlist[costs.argmin()]))
     return np.array(chosen, int)
