@@ -94,9 +94,9 @@ class ThreadEngine:
         tile = self._cached(place)
         return replace(tile, around=partial(self._around, tile)) if self._halo else tile
 
-    def _around(self, tile: Tile) -> Image:
+    def _around(self, tile: Tile, place: Place) -> Image:
         """The halo comes from the tiles next to it: reading it would decode their blocks again."""
-        place, halo, image = tile.place, self._halo, blank_image(tile, self._halo)
+        halo, image = self._halo, blank_image(tile, self._halo, place)
         rows, cols, places = self._lattices[place.scene]
         for corner in product(
             _reached(rows, place.row - halo, place.row + place.height + halo),
@@ -104,7 +104,7 @@ class ThreadEngine:
         ):
             other = places[corner]
             source, target = overlap_of(place, halo, (*corner, other.height, other.width))
-            (tile if other == place else self._cached(other)).paste(source, image, target)
+            (tile if other == tile.place else self._cached(other)).paste(source, image, target)
         return image
 
     @cached_property

@@ -49,12 +49,18 @@ class Place:
 class Tile(Chunk):
     place: Place
     valid: np.ndarray | None  # (height, width); None if every pixel is
-    #: If the engine has a halo: the tile as an image with that margin, or a way to get it.
-    around: Image | Callable[[], Image] | None = None
+    #: If the engine has a halo: the tile as an image with that margin, or a way to get any part.
+    around: Image | Callable[[Place], Image] | None = None
 
-    def surroundings(self) -> Image:
+    def surroundings(self, part: Place) -> Image:
+        """A part of the tile, or all of it, with the engine's halo."""
         assert self.around is not None
-        return self.around if isinstance(self.around, Image) else self.around()
+        if not isinstance(self.around, Image):
+            return self.around(part)
+        margins = len(self.around.valid) - self.place.height
+        top, left = part.row - self.place.row, part.col - self.place.col
+        cut = np.s_[..., top : top + part.height + margins, left : left + part.width + margins]
+        return Image(self.around.values[cut], self.around.valid[cut])
 
     @property
     def nbytes(self) -> int:
@@ -180,15 +186,15 @@ def _cut_tile(
         return tile
     if not len(tile):
         return replace(tile, around=partial(blank_image, tile, halo))
-    image = blank_image(tile, halo)
+    image = blank_image(tile, halo, place)
     source, target = overlap_of(place, halo, (*corner, *values.shape[1:]))
     image.values[:, *target] = values[:, *source]
     image.valid[target] = True if valid is None else valid[source]
     return replace(tile, around=image)
 
 
-def blank_image(tile: Tile, halo: int) -> Image:
-    shape = tile.place.height + 2 * halo, tile.place.width + 2 * halo
+def blank_image(tile: Tile, halo: int, part: Place) -> Image:
+    shape = part.height + 2 * halo, part.width + 2 * halo
     return Image(np.empty((len(tile.values), *shape), tile.values.dtype), np.zeros(shape, bool))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import rasterio
+from rasterio.enums import MaskFlags
 from rasterio.errors import RasterioError
 
 from rsclassify.cluster.fitter import Step
@@ -122,15 +123,16 @@ def _check_kind(src: Any, path: Path) -> None:
 def _load(src: Any, path: Path, labels: Canvas, step: Step) -> list[int]:
     """Copy the map to the canvas, and return the values that occur."""
     present, has_zeros = np.zeros(limits.CLASS_ID + 1, bool), False
+    masked = src.nodata != 0 or src.mask_flag_enums[0] != [MaskFlags.nodata]
     for window, stored in visit_blocks(
-        lambda window: src.read(1, window=window, masked=True), blocks(src.shape), step
+        lambda window: src.read(1, window=window, masked=masked), blocks(src.shape), step
     ):
-        values = np.nan_to_num(stored.filled(0))
+        values = np.nan_to_num(np.ma.filled(stored, 0), copy=False)
         fractional = values.dtype.kind == "f" and (values % 1).any()
         if fractional or values.min() < 0 or int(values.max()) > limits.CLASS_ID:
             raise _not_a_map(path, f"classes are whole numbers from 1 to {limits.CLASS_ID}")
         has_zeros = has_zeros or (src.nodata not in (None, 0) and (stored == 0).filled(False).any())
-        values = values.astype(labels.dtype)
+        values = values.astype(labels.dtype, copy=False)
         if not present[int(values.min()) : int(values.max()) + 1].all():
             counts = np.bincount(values.ravel())
             present[: len(counts)] |= counts > 0

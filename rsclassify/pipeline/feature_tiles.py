@@ -28,7 +28,7 @@ def fit_recipe(job: Job, options: FitOptions) -> Recipe | None:
     with job.monitor.timing("features"):
         positions, method = job.survey.positions, method_for(options.context, len(sample))
         chosen = positions[:: len(positions) // method.patches + 1]
-        task = partial(_patches, recipe, chosen, method.radius)
+        task = partial(_patches, recipe, job.survey.draw, chosen, method.radius)
         values, valid = _stacked(job.engine.total(task, "Measuring the context"))
         return_freed_memory()
         sample = recipe.pointwise(Chunk(sample)).values.astype(np.float64, copy=False)
@@ -43,18 +43,24 @@ def _stacked(found: list[tuple[int, Image]]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _patches(
-    recipe: Recipe, positions: np.ndarray, wanted: int, tile: Tile
+    recipe: Recipe, draw: Draw, positions: np.ndarray, wanted: int, tile: Tile
 ) -> list[tuple[int, Image]]:
-    """Squares of the `wanted` radius around the positions in the tile, in band units."""
-    place, found = tile.place, []
+    """Squares of the `wanted` radius around the sampled positions in the tile, in band units."""
+    parts = draw.patches(tile.place) if draw.patchy else [tile.place]
+    return [found for part in parts for found in _squares(recipe, positions, wanted, tile, part)]
+
+
+def _squares(
+    recipe: Recipe, positions: np.ndarray, wanted: int, tile: Tile, place: Place
+) -> Iterator[tuple[int, Image]]:
     rows, cols = np.divmod(positions - place.scene_start, place.scene_width)
     rows, cols = rows - place.row, cols - place.col
     inside = np.flatnonzero(
         (rows >= 0) & (rows < place.height) & (cols >= 0) & (cols < place.width)
     )
     if not len(inside):
-        return []
-    values, valid = tile.surroundings()
+        return
+    values, valid = tile.surroundings(place)
     halo = (valid.shape[0] - place.height) // 2
     radius = min(halo, wanted)
     rim = [(wanted - radius,) * 2] * 2
@@ -64,10 +70,7 @@ def _patches(
         stored = np.where(valid[near], values[near], 0)
         chunk = recipe.pointwise(Chunk(stored.reshape(len(stored), -1), tile.scale, tile.offset))
         patch = chunk.band_values(chunk.values).reshape(stored.shape)
-        found.append(
-            (int(positions[n]), Image(np.pad(patch, [(0, 0), *rim]), np.pad(valid[near], rim)))
-        )
-    return found
+        yield int(positions[n]), Image(np.pad(patch, [(0, 0), *rim]), np.pad(valid[near], rim))
 
 
 def feature_job(job: Job, recipe: Recipe | None) -> Job:
@@ -98,20 +101,12 @@ def _survey_of_patches(job: Job, recipe: Recipe) -> Survey:
 
 def _sample_features(recipe: Recipe, draw: Draw, tile: Tile) -> list[tuple[np.ndarray, np.ndarray]]:
     """The positions and features of the sampled pixels, for each patch in the tile."""
-    patches = draw.patches(tile.place) if len(tile) else []
-    if not patches:
-        return []
-    image, found = tile.surroundings(), []
-    halo = (image.valid.shape[0] - tile.place.height) // 2
-    for patch in patches:
-        top, left = patch.row - tile.place.row + halo, patch.col - tile.place.col + halo
-        valid = image.valid[top : top + patch.height, left : left + patch.width].ravel()
-        cells, positions = draw.within(patch)
+    found = []
+    for patch in draw.patches(tile.place) if len(tile) else ():
+        around, (cells, positions) = tile.surroundings(patch), draw.within(patch)
+        valid = around.valid[recipe.halo : -recipe.halo, recipe.halo : -recipe.halo].ravel()
         kept = valid[cells]
         if kept.any():
-            rows = slice(top - recipe.halo, top + patch.height + recipe.halo)
-            cols = slice(left - recipe.halo, left + patch.width + recipe.halo)
-            around = Image(image.values[:, rows, cols], image.valid[rows, cols])
             ranks = valid.cumsum()[cells[kept]] - 1
             found.append((positions[kept], _in_context(recipe, around, tile).take(ranks, axis=1)))
     return found
@@ -128,7 +123,7 @@ def _features(recipe: Recipe, tile: Tile) -> np.ndarray:
         return recipe.pointwise(tile).values
     if not len(tile):
         return np.empty((recipe.count(len(tile.values)), 0), np.float32)
-    return _in_context(recipe, tile.surroundings(), tile)
+    return _in_context(recipe, tile.surroundings(tile.place), tile)
 
 
 def _in_context(recipe: Recipe, around: Image, tile: Tile) -> np.ndarray:
