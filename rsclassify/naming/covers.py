@@ -45,7 +45,7 @@ def cover_key(name: str) -> str:
     """What all spellings of one cover share, such as "Bare soil" and "bare_soil".
 
     Digits are text like any other: 1.1 and 1.10, or 1 and -1, are two codes. The report's script
-    and the QGIS panel cannot import this, so fixtures/cover_names.json holds all three to one rule.
+    cannot import this, so fixtures/cover_names.json holds both to one rule.
     """
     folded = unicodedata.normalize("NFD", name.strip()).casefold()
     return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFC", folded))

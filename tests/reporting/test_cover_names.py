@@ -1,8 +1,6 @@
-"""The engine, the page's script and the QGIS panel agree on when two names are one cover."""
+"""The engine and the page's script agree on when two names are one cover."""
 
-import ast
 import json
-import re
 import sys
 import unicodedata
 from collections import defaultdict
@@ -47,15 +45,6 @@ def test_the_page_groups_every_letter_as_the_engine_does(page_keys):
     letters = map(chr, range(sys.maxunicode + 1))
     names = [f"a{c}a" for c in letters if unicodedata.category(c) not in ("Cn", "Co", "Cs", "Lo")]
     assert grouped(names, page_keys(names)) == grouped(names, map(cover_key, names))
-
-
-def test_the_panel():
-    """Its module imports QGIS, so the function is taken out of it."""
-    module = ast.parse((ROOT / "rsclassify/qgis/plugin/dock/points.py").read_text())
-    module.body = [node for node in module.body if getattr(node, "name", "") == "cover_key"]
-    panel = {"re": re, "unicodedata": unicodedata}
-    exec(compile(module, "points.py", "exec"), panel)
-    assert grouped(NAMES, map(panel["cover_key"], NAMES)) == GROUPS
 
 
 def test_relabel_and_assess_follow_the_rule(tmp_path):

@@ -12,6 +12,7 @@ from qgis.PyQt import QtWidgets as widgets
 from qgis.PyQt.QtCore import pyqtSignal
 
 from . import maps, points, project
+from .cover_names import cover_key
 from .page import Page
 from .tasks import Results
 
@@ -49,7 +50,7 @@ class CheckPage(Page):
         self.rasters.setExceptedLayerList(unfit)
         covers = [entry.label for entry in maps.classes(self.raster)]
         rank = {key: n for n, key in enumerate(self.familiar())}
-        covers.sort(key=lambda name: rank.get(points.cover_key(name), len(rank)))
+        covers.sort(key=lambda name: rank.get(cover_key(name), len(rank)))
         self.stepper.use(self.linked_answers(), self.raster, maps.colors(self.raster), covers)
         points.hide_design(self.stepper.layer)
 

@@ -12,8 +12,7 @@ from typing import Any
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
-from .cover_names import conventional_color  # the engine's, which installing copies here
-from .points import cover_key
+from .cover_names import conventional_color, cover_key  # the engine's, which installing copies here
 from .project import Layer, Problem, recall, remember
 
 

@@ -13,6 +13,7 @@ from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 from . import canvas_tools, maps, points, project
 from .clusters import preview
 from .clusters.kept import KeptClusters
+from .cover_names import cover_key
 from .page import Page, row
 from .project import Layer, Problem
 from .tasks import Results
@@ -66,7 +67,7 @@ class NamingPage(Page):
 
     def enable(self) -> None:
         free = self.raster is not None and not self.runner.busy
-        covers = {points.cover_key(name) for name in self.stepper.names.values() if name}
+        covers = {cover_key(name) for name in self.stepper.names.values() if name}
         self.draw.setText("More spots" if self.stepper.names else "Find spots to name")
         self.draw.setToolTip("Where the map is least sure" if self.stepper.names else "")
         self.draw.setEnabled(free and (len(covers) > 1 or not self.stepper.names))
@@ -96,7 +97,7 @@ class NamingPage(Page):
             preview.remove()
             return
         clusters, examples = self._clusters(), self._examples()
-        keys = dict.fromkeys([*self.stepper.keyed(), *(points.cover_key(e[2]) for e in examples)])
+        keys = dict.fromkeys([*self.stepper.keyed(), *(cover_key(e[2]) for e in examples)])
         ready = len(keys) > 1 and clusters.serve()
         if ready and project.recall(self.map, "from") != preview.digest(clusters.stamp(), examples):
             colors = maps.with_stand_ins(maps.colors(self.map), keys)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -16,12 +14,6 @@ from .project import Layer, Problem, moved, project
 FIELD = "name"
 #: A named point's x, y and name.
 Example = tuple[float, float, str]
-
-
-def cover_key(name: str) -> str:
-    """What all spellings of one cover share. It repeats the engine's, in naming/covers.py."""
-    folded = unicodedata.normalize("NFD", name.strip()).casefold()
-    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFC", folded))
 
 
 def can_hold_names(layer: Layer) -> bool:

@@ -13,6 +13,7 @@ from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
 from . import canvas_tools, maps, points
+from .cover_names import cover_key
 from .covers import CoverList
 from .messages import Messages
 from .project import Layer, moved, project
@@ -151,9 +152,9 @@ class Stepper(widgets.QWidget):
             self._visit(order[0 if by > 0 else -1])
 
     def _name(self, text: str) -> None:
-        if not points.cover_key(text):
+        if not cover_key(text):
             return
-        name = self._order.get(points.cover_key(text), " ".join(text.split()))
+        name = self._order.get(cover_key(text), " ".join(text.split()))
         if self._clicked is not None:
             added = points.add(self.layer, [(self._clicked, {points.FIELD: name})])
             self._point, self._clicked = next(iter(added), None), None
@@ -171,11 +172,11 @@ class Stepper(widgets.QWidget):
             self._visit(next((point for point in later if not self.names[point]), None))
 
     def _rename(self, old: str, new: str) -> None:
-        key = points.cover_key(old)
-        same = [point for point, name in self.names.items() if points.cover_key(name) == key]
+        key = cover_key(old)
+        same = [point for point, name in self.names.items() if cover_key(name) == key]
         points.set_name(self.layer, same, new)
         renamed = (new if k == key else name for k, name in self._order.items())
-        self._order = {points.cover_key(name): name for name in renamed}
+        self._order = {cover_key(name): name for name in renamed}
         self._read()
 
     def _clear(self) -> None:
@@ -192,20 +193,20 @@ class Stepper(widgets.QWidget):
             self._point = None
         found: dict[str, str] = {}
         for name in filter(None, (*self._offered, *self.names.values())):
-            found.setdefault(points.cover_key(name), name)
+            found.setdefault(cover_key(name), name)
         # A cover keeps its key for as long as it is in use.
         self._order = {key: found[key] for key in (*self._order, *found) if key in found}
         self._show()
         self.changed.emit()
 
     def _show(self) -> None:
-        counts = Counter(points.cover_key(name) for name in self.names.values() if name)
+        counts = Counter(cover_key(name) for name in self.names.values() if name)
         named, total = sum(counts.values()), len(self.names)
         answer = "" if self._point is None else self.names[self._point]
         colors = maps.with_stand_ins(self._colors, self._order)
         rows = [(name, counts[key], colors[key]) for key, name in self._order.items()]
         self.covers.setEnabled(self.layer is not None)
-        self.covers.fill(rows, self._order.get(points.cover_key(answer), ""))
+        self.covers.fill(rows, self._order.get(cover_key(answer), ""))
         self._bar.setRange(0, max(total, 1))
         self._bar.setValue(named)
         if self._point is not None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..points import cover_key
+from ..cover_names import cover_key
 from .examples import Clusters, covers_of  # the engine's file, which installing copies here
 
 

@@ -9,6 +9,7 @@ from qgis import core
 from qgis.PyQt.QtGui import QColor
 
 from .. import points, project
+from ..cover_names import cover_key
 from ..project import Layer
 from .kept import KeptClusters
 
@@ -75,7 +76,7 @@ def draw(
 
 
 def _recolor(shown: Layer, covers: Mapping[int, str], colors: Mapping[str, QColor]) -> None:
-    color_of = {name: colors[points.cover_key(name)] for name in set(covers.values())}
+    color_of = {name: colors[cover_key(name)] for name in set(covers.values())}
     classes = [
         core.QgsPalettedRasterRenderer.Class(value, color_of[name], name)
         for value, name in covers.items()
