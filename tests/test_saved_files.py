@@ -11,6 +11,7 @@ from tests.support import FIXTURES, read_map
 
 SAVED = FIXTURES / "saved" / "v1"
 SECOND = FIXTURES / "saved" / "v2"
+THIRD = FIXTURES / "saved" / "v3"
 COVERS = ["bare soil", "cereal", "forest", "pasture", "town", "water"]
 NAMES = ["water", "forest", "farmland", "town"]
 
@@ -78,6 +79,21 @@ def test_a_version_2_map_opens_with_its_legend_and_is_still_tied_to_its_model(tm
 def test_a_model_that_was_pickled_by_version_2_loads_whole():
     model = pickle.loads((SECOND / "log.pickle").read_bytes())
     assert model == rsclassify.Model.load(SECOND / "log.model.json")
+
+
+@pytest.mark.parametrize("name", ["fine", "named"])
+def test_a_version_3_model_opens_whole_and_gives_its_map(name):
+    path = THIRD / f"{name}.model.json"
+    model, saved = rsclassify.Model.load(path), json.loads(path.read_text())
+    assert saved["version"] == 3 and saved["groups"] and model.to_dict() == saved
+    again = rsclassify.apply(SECOND / "radar.tif", model=model).labels
+    assert np.array_equal(again, read_map(THIRD / f"{name}.tif")) and again.max() >= 30
+
+
+def test_version_3_fine_clusters_can_still_be_named(tmp_path):
+    named = tmp_path / "named.tif"
+    rsclassify.relabel(THIRD / "fine.tif", named, examples=THIRD / "answers.csv", keep_codes=True)
+    assert np.mean(read_map(named) == read_map(THIRD / "named.tif")) > 0.9
 
 
 def with_keys_of(then, now):
