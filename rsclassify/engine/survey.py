@@ -19,10 +19,7 @@ from rsclassify.imagery.scene import Scene
 _GLANCE = 1000
 #: Threads put the sample in order, in so many groups of bands.
 _BAND_GROUPS = 10
-#: A sample from patches: their side, their least number, and the fewest pixels for each one drawn.
-_SIDE, _PATCHES, _DENSEST = 32, 1500, 8
-#: Scenes are compared by their samples, which a few patches would misrepresent.
-_PATCHES_PER_SCENE = 20
+PATCH_SIDE = 32
 
 
 def default_sample_size(bands: int) -> int:
@@ -40,6 +37,7 @@ class Draw:
     run: float
     seed: int
     patch_run: float = 1
+    also: tuple[int, ...] = ()  # positions whose squares are patches too
 
     @property
     def patchy(self) -> bool:
@@ -61,16 +59,22 @@ class Draw:
     def patches(self, place: Place) -> list[Place]:
         """Those parts of the patches that lie in a tile."""
         bottom, right = place.row + place.height, place.col + place.width
-        row, col = place.row // _SIDE, place.col // _SIDE
-        height, width = math.ceil(bottom / _SIDE) - row, math.ceil(right / _SIDE) - col
+        row, col = place.row // PATCH_SIDE, place.col // PATCH_SIDE
+        height, width = math.ceil(bottom / PATCH_SIDE) - row, math.ceil(right / PATCH_SIDE) - col
         # Squares are drawn from the lattice just as pixels are from a scene.
-        start, across = place.scene_start // _SIDE**2, math.ceil(place.scene_width / _SIDE)
+        start, across = (
+            place.scene_start // PATCH_SIDE**2,
+            math.ceil(place.scene_width / PATCH_SIDE),
+        )
         squares = Place(place.scene, row, col, height, width, start, across)
-        found = []
-        for cell in sampled_cells(squares, self.patch_run, self.seed + 1)[0].tolist():
-            y, x = (row + cell // width) * _SIDE, (col + cell % width) * _SIDE
+        ys, xs = np.divmod(np.array(self.also, np.int64) - place.scene_start, place.scene_width)
+        ys, xs = ys // PATCH_SIDE - row, xs // PATCH_SIDE - col
+        added = (ys * width + xs)[(ys >= 0) & (ys < height) & (xs >= 0) & (xs < width)]
+        even, found = sampled_cells(squares, self.patch_run, self.seed + 1)[0], []
+        for cell in np.union1d(even, added).tolist():
+            y, x = (row + cell // width) * PATCH_SIDE, (col + cell % width) * PATCH_SIDE
             top, left = max(y, place.row), max(x, place.col)
-            rows, cols = min(y + _SIDE, bottom) - top, min(x + _SIDE, right) - left
+            rows, cols = min(y + PATCH_SIDE, bottom) - top, min(x + PATCH_SIDE, right) - left
             found.append(replace(place, row=top, col=left, height=rows, width=cols))
         return found
 
@@ -114,17 +118,10 @@ class _Findings:
 class Surveyor:
     """Surveys the scenes when first asked, unless another pass has done so on its way."""
 
-    def __init__(
-        self, engine: Engine, scenes: Sequence[Scene], size: int, seed: int, patchy: bool = False
-    ) -> None:
-        """The sample has at most about `size` pixels, and is every pixel if there are no more.
-
-        If `patchy`, that of large scenes comes from small patches.
-        """
-        smallest = min(scene.grid.width * scene.grid.height for scene in scenes)
-        self._longest_patch_run = smallest / _SIDE**2 / _PATCHES_PER_SCENE if patchy else 1
+    def __init__(self, engine: Engine, scenes: Sequence[Scene], size: int, seed: int) -> None:
+        """The sample has at most about `size` pixels, and is every pixel if there are no more."""
         self._engine, self._size, self._seed = engine, size, seed
-        self._scalings = {tuple((b.scale, b.offset) for b in scene.bands) for scene in scenes}
+        self._scaling = _shared_scaling(scenes)
         self._run = max(sum(scene.grid.width * scene.grid.height for scene in scenes) / size, 1)
         self._found: _Findings | None = None
 
@@ -146,31 +143,37 @@ class Surveyor:
         while found.counts and not any(len(positions) for positions, _ in found.picks):
             # A sample of very few can miss them all.
             found = self._engine.total(self._survey_task(run := max(run / 4, 1)), "Sampling")
-        alike = len(self._scalings) == 1
-        scaling = np.array(next(iter(self._scalings)), float).T if alike else (1.0, 0.0)
-        return _to_survey(self._engine, found, scaling, self._draw(run))
-
-    def _draw(self, run: float) -> Draw:
-        patch_run = run / max(_PATCHES * _SIDE**2 / self._size, _DENSEST)
-        patch_run = min(patch_run, self._longest_patch_run)
-        # With its halo, a patch costs about three times its pixels.
-        return Draw(run, self._seed, patch_run if patch_run > 3 else 1)
+        return _to_survey(self._engine, found, self._scaling, Draw(run, self._seed))
 
     def _survey_task(self, run: float) -> Callable[[Tile], _Findings]:
-        return partial(_survey_tile, draw=self._draw(run), as_stored=len(self._scalings) == 1)
+        as_stored = self._scaling is not None
+        return partial(_survey_tile, draw=Draw(run, self._seed), as_stored=as_stored)
+
+
+def _shared_scaling(scenes: Sequence[Scene]) -> np.ndarray | None:
+    """The bands' scales and offsets, if every scene has the same."""
+    scalings = {tuple((b.scale, b.offset) for b in scene.bands) for scene in scenes}
+    return np.array(scalings.pop(), float).T if len(scalings) == 1 else None
 
 
 def _both(first: Callable[[Tile], Any], second: Callable[[Tile], Any], tile: Tile) -> Any:
     return first(tile), second(tile)
 
 
+def redraw(engine: Engine, scenes: Sequence[Scene], draw: Draw) -> Survey:
+    """A survey of the same scenes, with another sample."""
+    scaling = _shared_scaling(scenes)
+    task = partial(_survey_tile, draw=draw, as_stored=scaling is not None)
+    return _to_survey(engine, engine.total(task, "Sampling"), scaling, draw)
+
+
 def resurvey(engine: Engine, earlier: Survey, stage: str) -> Survey:
     """The same pixels, through an engine whose tiles hold other values, which are not scaled."""
     found = engine.total(partial(_survey_tile, draw=earlier.draw, as_stored=True), stage)
-    return _to_survey(engine, found, (1.0, 0.0), earlier.draw)
+    return _to_survey(engine, found, None, earlier.draw)
 
 
-def _to_survey(engine: Engine, found: _Findings, scaling: Any, draw: Draw) -> Survey:
+def _to_survey(engine: Engine, found: _Findings, scaling: np.ndarray | None, draw: Draw) -> Survey:
     positions = np.concatenate([positions for positions, _ in found.picks])
     order = positions.argsort(kind="stable")
     parts = [part for _, part in found.picks]
@@ -183,7 +186,7 @@ def _to_survey(engine: Engine, found: _Findings, scaling: Any, draw: Draw) -> Su
 
     list(engine.spread(put_in_order, range(0, len(values), step)))
     found.picks.clear()
-    sample = Chunk(values, *scaling)
+    sample = Chunk(values) if scaling is None else Chunk(values, *scaling)
     return Survey(found.counts, found.low, found.high, sample, positions[order], draw)
 
 

@@ -1,5 +1,6 @@
 """A finished map, opened again."""
 
+import re
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -45,7 +46,7 @@ class FinishedMap:
     legend: tuple[LegendEntry, ...]  # by rising id; in other people's maps, the values that occur
     parts: Parts | None  # the model beside it
     source: dict[str, Any]  # empty if unknown; see output/provenance.py
-    files: tuple[Path, ...]  # all that belongs to it
+    files: tuple[Path, ...]  # all that belongs to it, and its imagery: no output may replace these
     ours: bool = True  # whether rsclassify wrote it
 
     @property
@@ -75,12 +76,20 @@ def open_map(
             grid, legend = Grid.of(src), stored_legend(src, _load(src, path, labels, step))
             source = json_object(src.tags(ns=METADATA_DOMAIN).get(SOURCE_ITEM))
             files = (*map(Path, src.files), path.with_suffix(".qml"), model_path(path))
+            files += _local_imagery(source)
             ours, mark = NAMES_TAG in src.tags(), src.tags(ns=METADATA_DOMAIN).get(MODEL_ITEM)
         if reading:
             parts = _own_model(path, reading, legend, ours, mark)
         legend = _with_host_edits(parts.legend if parts else legend, path)
         parts = parts and replace(parts, legend=legend)
         yield FinishedMap(path, grid, labels, legend, parts, source, files, ours)
+
+
+def _local_imagery(source: dict[str, Any]) -> tuple[Path, ...]:
+    """Anyone may have written the record, so no path that leads to another machine is looked at."""
+    inputs = source.get("inputs")
+    names = [name for name in inputs if isinstance(name, str)] if isinstance(inputs, list) else []
+    return tuple(Path(name) for name in names if re.match(r"(/|[A-Za-z]:\\)\w[^\0]*\Z", name))
 
 
 def _with_host_edits(legend: tuple[LegendEntry, ...], path: Path) -> tuple[LegendEntry, ...]:

@@ -117,6 +117,11 @@ def merge_alike(parts: Parts, classes: int, name: str) -> Regrouping:
     """
     if classes > len(parts.legend):
         raise OptionError(f"{name} has only {len(parts.legend)} classes; give -k fewer than that")
+    if parts.groups and len(parts.legend) == len(parts.centres) > len(parts.groups.centres):
+        raise OptionError(
+            f"{name} holds {len(parts.legend):,} fine clusters, which are for naming; name them "
+            f"with relabel --examples, or classify the imagery with -k {classes}"
+        )
     signatures = parts.class_signatures("merge")
     groups = {k: [k] for k in range(len(parts.legend))}
     present = np.flatnonzero(signatures.counts).tolist() or list(groups)

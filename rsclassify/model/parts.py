@@ -117,7 +117,7 @@ class Parts:
             covariances = self.covariances
         elif distance in COVARIANCE_DISTANCES:
             signatures = self._signatures(purpose or f"--distance {distance}")
-            if self.groups and not signatures.has_covariances:
+            if (self.groups or (self.fit and self.fit.examples)) and not signatures.has_covariances:
                 raise ModelError(
                     f"{purpose or f'--distance {distance}'} needs covariances, which are too many "
                     f"to keep for {len(centres):,} clusters of {len(self.bands)} bands; fit again "

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from rsclassify.cluster.space import Chunk
-from rsclassify.engine.survey import Draw, Survey, resurvey
+from rsclassify.engine.patches import patchy_draw
+from rsclassify.engine.survey import Draw, Survey, redraw, resurvey
 from rsclassify.engine.threads import return_freed_memory
 from rsclassify.engine.tiles import Engine, Image, Place, Tile
 from rsclassify.features.fitting import fitted_context, method_for
 from rsclassify.features.recipe import Recipe, floors_of
+from rsclassify.features.stages import AUTO
 from rsclassify.options.classes import FitOptions
 from rsclassify.pipeline.job import Job
 
@@ -28,7 +30,7 @@ def fit_recipe(job: Job, options: FitOptions) -> Recipe | None:
     with job.monitor.timing("features"):
         positions, method = job.survey.positions, method_for(options.context, len(sample))
         chosen = positions[:: len(positions) // method.patches + 1]
-        task = partial(_patches, recipe, job.survey.draw, chosen, method.radius)
+        task = partial(_patches, recipe, chosen, method.radius)
         values, valid = _stacked(job.engine.total(task, "Measuring the context"))
         return_freed_memory()
         sample = recipe.pointwise(Chunk(sample)).values.astype(np.float64, copy=False)
@@ -43,23 +45,17 @@ def _stacked(found: list[tuple[int, Image]]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _patches(
-    recipe: Recipe, draw: Draw, positions: np.ndarray, wanted: int, tile: Tile
+    recipe: Recipe, positions: np.ndarray, wanted: int, tile: Tile
 ) -> list[tuple[int, Image]]:
-    """Squares of the `wanted` radius around the sampled positions in the tile, in band units."""
-    parts = draw.patches(tile.place) if draw.patchy else [tile.place]
-    return [found for part in parts for found in _squares(recipe, positions, wanted, tile, part)]
-
-
-def _squares(
-    recipe: Recipe, positions: np.ndarray, wanted: int, tile: Tile, place: Place
-) -> Iterator[tuple[int, Image]]:
+    """Squares of the `wanted` radius around the positions in the tile, in band units."""
+    place, found = tile.place, []
     rows, cols = np.divmod(positions - place.scene_start, place.scene_width)
     rows, cols = rows - place.row, cols - place.col
     inside = np.flatnonzero(
         (rows >= 0) & (rows < place.height) & (cols >= 0) & (cols < place.width)
     )
     if not len(inside):
-        return
+        return []
     values, valid = tile.surroundings(place)
     halo = (valid.shape[0] - place.height) // 2
     radius = min(halo, wanted)
@@ -70,7 +66,23 @@ def _squares(
         stored = np.where(valid[near], values[near], 0)
         chunk = recipe.pointwise(Chunk(stored.reshape(len(stored), -1), tile.scale, tile.offset))
         patch = chunk.band_values(chunk.values).reshape(stored.shape)
-        yield int(positions[n]), Image(np.pad(patch, [(0, 0), *rim]), np.pad(valid[near], rim))
+        found.append(
+            (int(positions[n]), Image(np.pad(patch, [(0, 0), *rim]), np.pad(valid[near], rim)))
+        )
+    return found
+
+
+def sampled_for_context(job: Job, options: FitOptions) -> Job:
+    """The job with its sample drawn from patches, if it is large and its context is wide."""
+    if options.context != AUTO:
+        return job
+    with job.monitor.timing("features"):
+        draw = patchy_draw(job.survey, [scene.grid.shape for scene in job.scenes])
+        survey = draw and redraw(job.engine, job.scenes, draw)
+    # Where valid pixels are few and far apart, the patches can miss most of them.
+    if not survey or len(survey.sample) < len(job.survey.sample) / 2:
+        return job
+    return replace(job, surveyed=lambda: survey)
 
 
 def feature_job(job: Job, recipe: Recipe | None) -> Job:

@@ -50,7 +50,7 @@ def resolve(given: Mapping[str, Any], naming: bool = False) -> tuple[FitOptions,
     if start and start.groups:
         raise OptionError(
             f"--start has {len(start.centres):,} fine clusters in two levels, which cannot be "
-            "refined; map with that model by apply, or fit anew with --examples"
+            "refined; map with that model by apply, or fit one to refine with --examples and -k 400"
         )
     _warn_of_idle_options(options, start, given)
     return _with_defaults(options, start, given), start

@@ -29,7 +29,7 @@ from rsclassify.options.base import names
 from rsclassify.options.classes import ChoiceOptions, FitOptions
 from rsclassify.pipeline.checks.classes import check_familiar, check_shared
 from rsclassify.pipeline.checks.values import check_radar
-from rsclassify.pipeline.feature_tiles import feature_job, fit_recipe
+from rsclassify.pipeline.feature_tiles import feature_job, fit_recipe, sampled_for_context
 from rsclassify.pipeline.fit_options import TwoLevelOptions, most_classes, needs_covariances
 from rsclassify.pipeline.job import Job
 from rsclassify.pipeline.numbering import number_classes
@@ -45,6 +45,7 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Parts:
     if start is not None and start.signatures is not None:
         check_familiar(start, job.scenes[0], job.survey)
     recipe = start.recipe if start else _recipe(job, options)
+    job = sampled_for_context(job, options)
     fitter = _fitter(feature_job(job, recipe), options, start)
     return_freed_memory()
     with job.monitor.timing("search and refine"):
@@ -81,7 +82,7 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Parts:
 
 
 def choose_classes(job: Job, options: FitOptions, span: tuple[int, int]) -> Choice:
-    recipe = _recipe(job, options)
+    recipe, job = _recipe(job, options), sampled_for_context(job, options)
     return recommend_k(job, _fitter(feature_job(job, recipe), options, None), span)
 
 

@@ -20,7 +20,7 @@ from rsclassify.engine.threads import ThreadEngine, Threads, return_freed_memory
 from rsclassify.engine.tiles import Engine
 from rsclassify.errors import RsclassifyWarning
 from rsclassify.features.context import workspace_bytes
-from rsclassify.features.stages import AUTO, Size, stages_of
+from rsclassify.features.stages import Size, stages_of
 from rsclassify.imagery.block_cache import SERIES_MEMORY, reserve_block_memory
 from rsclassify.imagery.cubes.arrays import ArrayScene
 from rsclassify.imagery.files.aoi import polygon_bytes
@@ -123,8 +123,7 @@ def open_job(
         one_pass = demands.passes == 1
         tile_scratch = None if one_pass and not demands.report else scratch
         engine = _start_engine(stack, scenes, options, plan, tile_scratch, monitor)
-        patchy = demands.context == AUTO
-        surveyor = Surveyor(engine, scenes, demands.sample_size, demands.seed, patchy)
+        surveyor = Surveyor(engine, scenes, demands.sample_size, demands.seed)
         surveyed = cache(partial(_checked_survey, scenes, surveyor))
         with monitor.timing("survey"), _kernels_loading(monitor):
             if not one_pass:

@@ -33,21 +33,21 @@ class Labeller:
         self._gaussians: tuple[Space, Rule, float] | None = None
         if parts.reject:
             shaped = parts.by_bands().with_distance("likelihood", "--reject")
-            unscaled = Rule(shaped.rule().centres, "mahalanobis", False, shaped.covariances)
+            means, shapes = shaped.rule().centres, shaped.covariances
+            if parts.groups and parts.signatures:  # a fine cluster has too few pixels for a shape
+                pooled = parts.signatures.pooled([its.tolist() for its in parts.groups.members])
+                means, shapes = pooled.gaussians(shaped.space)
             limit = chi_square_limit(parts.reject, shaped.space.features)
-            self._gaussians = shaped.space, unscaled, limit
+            self._gaussians = shaped.space, Rule(means, "mahalanobis", False, shapes), limit
 
     def assign(self, chunk: Chunk, features: Chunk | None = None) -> sweep.Assignment:
         """A model with a recipe needs the chunk's `features` too."""
         assignment = sweep.assign(chunk if features is None else features, self.space, self.rule)
-        if self._gaussians and self.rule.groups:
-            space, rule, limit = self._gaussians
-            squared = _to_own_gaussian(sweep.features(chunk, space), rule, assignment.labels)
-            assignment.labels[squared > limit] = self.clusters
-        elif self._gaussians:
-            space, rule, limit = self._gaussians
-            for k in np.unique(assignment.labels):
-                members = np.flatnonzero(assignment.labels == k)
+        if self._gaussians:
+            (space, rule, limit), groups = self._gaussians, self.rule.groups
+            homes = groups.group_of[assignment.labels] if groups else assignment.labels
+            for k in np.unique(homes):
+                members = np.flatnonzero(homes == k)
                 squared = sweep.assign(chunk.take(members), space, rule.select([k])).scores[0]
                 assignment.labels[members[squared > limit]] = self.clusters
         return assignment
@@ -88,17 +88,6 @@ class Labeller:
     @cached_property
     def _rivals(self) -> Rivals:
         return Rivals(self.rule.centres, self.class_of[:-1])
-
-
-def _to_own_gaussian(features: np.ndarray, rule: Rule, labels: np.ndarray) -> np.ndarray:
-    """Each pixel's squared Mahalanobis distance to its cluster, with no loop over the clusters."""
-    labels, total = labels.astype(np.intp), np.zeros(len(labels), np.float32)
-    for feature, centres in zip(features, rule.centres.T.astype(np.float32), strict=True):
-        feature -= centres.take(labels)
-    for r, row in enumerate(rule.whitening[0].transpose(1, 2, 0)):
-        weights = np.ascontiguousarray(row[: r + 1], np.float32)
-        total += sum(weights[f].take(labels) * features[f] for f in range(r + 1)) ** 2
-    return total
 
 
 def stored_range(scenes: Sequence[Scene]) -> tuple[np.ndarray, np.ndarray] | None:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import rsclassify
 import rsclassify.xarray
 from rsclassify import Model, ModelError, OptionError
-from rsclassify.engine import survey
+from rsclassify.engine import patches, survey
 from rsclassify.features.context import Context
 from rsclassify.features.stages import stages_of
 from rsclassify.pipeline import feature_tiles
@@ -232,7 +232,7 @@ def test_a_smooth_layer_does_not_take_over():
 def test_a_sample_from_patches_has_the_features_of_the_whole(
     tmp_path, monkeypatch, log, masked_rows
 ):
-    monkeypatch.setattr(survey, "_PATCHES", 8)
+    monkeypatch.setattr(patches, "_PATCHES", 8)
     image = np.tile(speckled(), (1, 4, 4))
     image[:, :masked_rows] = 0
     paths = [write_raster(tmp_path / f"{n}.tif", image[..., n:], nodata=0) for n in (0, 5)]
@@ -254,8 +254,22 @@ def test_a_sample_from_patches_has_the_features_of_the_whole(
 
 
 def test_a_sample_from_patches_owes_nothing_to_dask_chunks(monkeypatch):
-    monkeypatch.setattr(survey, "_PATCHES", 8)
+    monkeypatch.setattr(patches, "_PATCHES", 8)
     image = np.tile(speckled(), (1, 4, 4))
     options = {"classes": 3, "context": "auto", "nodata": 0, "sample_size": 1000}
     lazy = dask.array.from_array(image, (3, 100, 170))
     assert rsclassify.fit(lazy, **options) == rsclassify.fit(image, **options)
+
+
+def test_small_covers_between_the_patches_keep_clusters_of_their_own(monkeypatch):
+    monkeypatch.setattr(patches, "_PATCHES", 60)
+    rng, image = np.random.default_rng(0), np.tile(speckled(), (1, 12, 10))
+    covers = np.zeros(image.shape[1:], int)
+    for n, spectrum in enumerate([(2000, 900, 700), (500, 2500, 700), (500, 900, 2500)], 1):
+        square = np.s_[..., 200 * n : 200 * n + 30, 230 * n : 230 * n + 30]
+        covers[square], image[square] = n, rng.normal(spectrum, 70, (30, 30, 3)).T
+    options = {"classes": 30, "method": "kmeans", "context": "auto", "sample_size": 6000}
+    labels = rsclassify.classify(image, nodata=0, **options).labels
+    for n in (1, 2, 3):
+        its_classes = np.isin(labels, labels[covers == n])
+        assert np.mean(covers[its_classes] == n) > 0.7

@@ -92,11 +92,12 @@ def test_the_margin_is_to_the_nearest_cluster_of_another_class(parts):
     assert np.isclose(margin[::7], (rival - distance[::7]).clip(0), atol=1e-4).mean() > 0.99
 
 
-def test_rejection_is_by_the_gaussian_of_the_own_cluster(parts):
+def test_rejection_is_by_the_gaussian_of_the_own_group(parts):
     values = IMAGE.reshape(4, -1) + 150.0
     labels = Labeller(parts).assign(Chunk(values)).labels
     kept = Labeller(replace(parts, reject=0.05)).assign(Chunk(values)).labels == labels
-    means, shapes = parts.signatures.gaussians(parts.space)
+    means, shapes = parts.signatures.pooled(parts.groups.members).gaussians(parts.space)
+    labels = parts.groups.group_of[labels]
     gaps = parts.space.to_features(values.T) - means[labels]
     squared = np.einsum("pi,pij,pj->p", gaps, np.linalg.inv(shapes)[labels], gaps)
     assert not kept.all() and np.mean(kept == (squared <= 9.4877)) > 0.999

@@ -24,7 +24,9 @@ def is_map(given: Any) -> bool:
         return False
     with suppress(InputError, OSError, ValueError):
         paths = _map_paths(given)
-        return all(path.suffix.lower() in (".tif", ".tiff") and _is_ours(path) for path in paths)
+        return all(
+            path.suffix.lower() in (".tif", ".tiff", "") and _is_ours(path) for path in paths
+        )
     return False
 
 
@@ -85,5 +87,10 @@ def _model_of(finished: FinishedMap) -> Parts:
         raise ModelError(
             f"naming {finished.path.name} from examples needs its model, "
             f"{model_path(finished.path)}; put it back, or make the map again with spots --clusters"
+        )
+    if finished.parts.fit and finished.parts.fit.options.get("examples"):
+        raise InputError(
+            f"{finished.path.name} was named from examples already, so its clusters are joined; "
+            "give the map that spots --clusters kept, or the imagery to classify --examples"
         )
     return finished.parts

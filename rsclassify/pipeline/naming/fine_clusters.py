@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
 
+from rsclassify.errors import InputError
+from rsclassify.finishing.naming.cluster_maps import is_map
 from rsclassify.finishing.naming.cluster_survey import ClusterSurvey
 from rsclassify.finishing.naming.votes import Examples
 from rsclassify.finishing.naming.within import Within
@@ -36,6 +38,12 @@ def map_fine_clusters(
     destinations: Sequence[Destination] = (),
 ) -> FineClusters:
     """Fit the clusters, label and survey each scene, and write the maps if they have a place."""
+    first = job.scenes[0]
+    if len(first.bands) == 1 and first.paths and is_map(first.paths[0]):
+        raise InputError(
+            f"{first.name} is a map already, not imagery; name it with relabel --examples, and "
+            "give several maps of one fit to relabel or spots as their folder"
+        )
     parts = fitting.find_classes(job, options, None)
     parts = styling.with_natural_colors(job, styling.with_hints(job, parts))
     grids = {scene.name: scene.grid for scene in job.scenes}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rsclassify.errors import OptionError
+from rsclassify.errors import InputError, OptionError
 from rsclassify.finishing.naming.cluster_maps import ClusterMaps, is_map
 from rsclassify.finishing.naming.cluster_survey import ClusterSurvey
 from rsclassify.finishing.naming.votes import Examples
@@ -134,7 +134,13 @@ def _spots_of_map(
         if page:
             if len(grids) > 1:
                 raise OptionError(_ONE_SCENE)
-            imagery = open_recorded_imagery(finished.source, finished.grid, maps.parts, Guard())
+            try:
+                imagery = open_recorded_imagery(finished.source, finished.grid, maps.parts, Guard())
+            except InputError as error:
+                raise InputError(
+                    f"the page shows the imagery that {finished.path.name} was made from, but "
+                    f"{error.cause}; put it back, or drop --report"
+                ) from error
             stack.enter_context(closing(imagery.scene))
 
         maps.fill(survey := ClusterSurvey(maps.parts, maps.grids, examples, within, True))

@@ -113,8 +113,26 @@ def test_mistakes_are_refused_with_their_remedy(fine, tmp_path):
         rsclassify.spots(SCENE, clusters=fine)
     with pytest.raises(ModelError, match="needs its model"):
         rsclassify.relabel(shutil.copy(fine, tmp_path / "bare.tif"), out, examples=SPOTS)
-    with pytest.raises(InputError, match=r"scene\.tif"):
+    with pytest.raises(InputError, match=r"made from, but .*scene\.tif.*drop --report"):
         rsclassify.spots(fine, report=tmp_path / "page.html")
+    with pytest.raises(OptionError, match="fine clusters, which are for naming"):
+        rsclassify.merge(fine, out, classes=8)
+    with pytest.raises(InputError, match="is a map already"):
+        rsclassify.classify(fine, out, examples=SPOTS)
+    rsclassify.relabel(fine, out, examples=SPOTS)
+    with pytest.raises(InputError, match="named from examples already"):
+        rsclassify.relabel(out, tmp_path / "again.tif", examples=SPOTS)
+    with pytest.raises(InputError, match="named from examples already"):
+        rsclassify.spots(out, examples=SPOTS)
+
+
+def test_a_maps_imagery_is_never_overwritten(tmp_path):
+    scene, plain = shutil.copy(SCENE, tmp_path / "scene.tif"), tmp_path / "plain.tif"
+    rsclassify.classify(scene, plain, classes=8)
+    for edit, options in ((rsclassify.relabel, {"examples": SPOTS}), (rsclassify.smooth, {})):
+        with pytest.raises(OutputError, match="also an input"):
+            edit(plain, scene, overwrite=True, **options)
+    assert scene.read_bytes() == SCENE.read_bytes()
 
 
 def test_clusters_that_are_not_solved_for_keep_their_own_votes(monkeypatch):
