@@ -17,9 +17,13 @@ import numpy as np
 #: The kernel falls by 1/e over this many times the typical distance between two pixels.
 _WIDTH = 1.5
 #: How little one example is trusted. Several alike are trusted more.
-RIDGE = 0.2
+RIDGE = 0.15
 #: The clusters that are solved for. Twice their square, in float64, is held meanwhile.
 MOST_SOLVED = 1500
+#: An example is doubted where the others favour another cover by over this lead, and how steeply.
+DOUBT_LEAD, DOUBT_SLOPE = 0.5, 20
+#: Among more clusters with examples than this, a mistake is outvoted anyway.
+MOST_DOUBTED = 200
 _AT_ONCE = 512  # clusters whose distances to the examples are held
 
 
@@ -71,13 +75,26 @@ def cover_scores(clusters: Clusters, votes: np.ndarray) -> np.ndarray:
     counts, solved = votes.sum(axis=1), solved_clusters(votes)
     wanted = votes[solved] / counts[solved, None]
     usual = wanted.mean(axis=0)
-    weights = np.linalg.solve(likeness_with_ridge(clusters, solved, counts), wanted - usual)
+    trusted = counts.astype(float)
+    if len(solved) <= MOST_DOUBTED:
+        trusted[solved] /= 1 + _doubts(likeness_with_ridge(clusters, solved, counts), wanted)
+    weights = np.linalg.solve(likeness_with_ridge(clusters, solved, trusted), wanted - usual)
     scores = np.vstack([clusters.likeness(k, solved) @ weights for k in clusters.in_batches()])
     scores += usual
     # A cluster that was not solved for still has its own votes. The rest count as one more.
     others = np.setdiff1d(np.flatnonzero(counts), solved)
     scores[others] = (scores[others] + votes[others]) / (1 + counts[others, None])
     return scores
+
+
+def _doubts(among: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """How firmly each cluster's examples are contradicted by all the others, from 0 up."""
+    inverse = np.linalg.inv(among)
+    left_out = wanted - inverse @ (wanted - wanted.mean(axis=0)) / inverse.diagonal()[:, None]
+    leads = left_out.max(axis=1) - (left_out * wanted).sum(axis=1)
+    # A cover with under three examples has too few to speak for each other.
+    has_peers = wanted @ wanted.sum(axis=0) > 2.9
+    return DOUBT_SLOPE * (leads - DOUBT_LEAD).clip(0) * has_peers
 
 
 def solved_clusters(votes: np.ndarray) -> np.ndarray:

@@ -9,7 +9,14 @@ import numpy as np
 from rsclassify.geometry.coordinates import NO_CRS
 from rsclassify.geometry.grid import Grid
 from rsclassify.naming import palette
-from rsclassify.naming.examples import MOST_SOLVED, RIDGE, Clusters
+from rsclassify.naming.examples import (
+    DOUBT_LEAD,
+    DOUBT_SLOPE,
+    MOST_DOUBTED,
+    MOST_SOLVED,
+    RIDGE,
+    Clusters,
+)
 from rsclassify.reporting import layout, pictures
 
 
@@ -37,6 +44,7 @@ class Questions:
             "shares": self.clusters.shares.round(9).tolist(),
             "mostSolved": MOST_SOLVED,
             "ridge": RIDGE,
+            "doubt": {"lead": DOUBT_LEAD, "slope": DOUBT_SLOPE, "most": MOST_DOUBTED},
             "clusters": pictures.pack(self.overview),
             "earlier": self._earlier(),
             "otherColors": palette.distinct(20),

@@ -39,6 +39,23 @@ function solved(lower, wanted) {
   return x;
 }
 
+const sumOf = (values) => values.reduce((sum, one) => sum + one);
+
+/** The counts, lessened for each cluster whose examples all the others contradict firmly. */
+function trusted(clusters, counts, wanted, centred) {
+  if (clusters.length > asked.doubt.most) return counts;
+  const [lower, found, totals] = [factored(clusters, counts), counts.slice(), wanted.map(sumOf)];
+  clusters.forEach((cluster, i) => {
+    const inverse = solved(lower, clusters.map((_, j) => Number(i === j)));
+    const own = wanted.map((shares) => shares[i]);
+    const leftOut = centred.map((all, n) => own[n] - dot(inverse, all, all.length) / inverse[i]);
+    const lead = Math.max(...leftOut) - dot(leftOut, own, own.length);
+    if (dot(own, totals, own.length) > 2.9)
+      found[cluster] /= 1 + asked.doubt.slope * Math.max(lead - asked.doubt.lead, 0);
+  });
+  return found;
+}
+
 /** The clusters with most votes, and each cover's best. */
 function solvedClusters(votes, counts) {
   const voted = [...counts.keys()].filter((k) => counts[k]);
@@ -61,17 +78,15 @@ function coversOf(examples) {
     counts[cluster] += count;
   }
   const clusters = solvedClusters(votes, counts);
-  const [lower, isSolved] = [factored(clusters, counts), new Set(clusters)];
-  const fits = votes.map((own) => {
-    const wanted = clusters.map((k) => own[k] / counts[k]);
-    const usual = wanted.reduce((sum, one) => sum + one) / wanted.length;
-    return { own, usual, weights: solved(lower, wanted.map((one) => one - usual)) };
-  });
+  const wanted = votes.map((own) => clusters.map((k) => own[k] / counts[k]));
+  const usual = wanted.map((shares) => sumOf(shares) / shares.length);
+  const centred = wanted.map((shares, n) => shares.map((one) => one - usual[n]));
+  const lower = factored(clusters, trusted(clusters, counts, wanted, centred));
+  const [weights, isSolved] = [centred.map((own) => solved(lower, own)), new Set(clusters)];
   const covers = asked.centres.map((_, k) => {
     const near = Float64Array.from(clusters, (other) => likeness(k, other));
-    const scores = fits.map(
-      ({ own, usual, weights }) =>
-        usual + dot(near, weights, near.length) + (isSolved.has(k) ? 0 : own[k]),
+    const scores = votes.map(
+      (own, n) => usual[n] + dot(near, weights[n], near.length) + (isSolved.has(k) ? 0 : own[k]),
     );
     const best = Math.max(...scores);
     return names[scores.findIndex((score) => score >= best - 1e-9)];

@@ -54,7 +54,8 @@ def fill_in(path, truth):
     pyogrio.raw.write(path, shapes, table, meta["fields"], crs=meta["crs"], geometry_type="Point")
 
 
-def test_the_scores_are_those_of_scikit_learns_kernel_ridge():
+def test_the_scores_are_those_of_scikit_learns_kernel_ridge(monkeypatch):
+    monkeypatch.setattr("rsclassify.naming.examples.MOST_DOUBTED", 0)
     rng = np.random.default_rng(0)
     clusters = Clusters(rng.normal(size=(30, 3)), np.full(30, 1 / 30))
     homes, covers = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 0, 0, 1]), np.arange(12) % 4
@@ -65,6 +66,16 @@ def test_the_scores_are_those_of_scikit_learns_kernel_ridge():
     ridge.fit(clusters.centres[homes], np.eye(4)[covers] - usual)
     expected = ridge.predict(clusters.centres) + usual
     assert cover_scores(clusters, votes) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(("answers", "kept"), [(1, False), (4, True)])
+def test_a_lone_answer_amid_another_cover_is_doubted_but_several_are_not(answers, kept):
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1], 40)
+    clusters = Clusters(rng.normal(size=(80, 6)) + 2 * truth[:, None], np.full(80, 1 / 80))
+    votes = np.eye(2)[truth] * (np.arange(80) % 5 == 0)[:, None]
+    votes[1, 1] = answers
+    covers = cover_scores(clusters, votes).argmax(axis=1)
+    assert covers[1] == kept and np.mean(covers == truth) > 0.9
 
 
 def test_spots_are_distinct_valid_pixels_of_every_cover(found):
