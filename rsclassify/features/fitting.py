@@ -12,6 +12,8 @@ from rsclassify.features.stages import AUTO, Size, stages_of
 # Shares of the mean variance between neighbours, of their median squared distance, and of the
 # median roughness.
 _RIDGE, _REACH, _FLOOR = 0.03, 8.0, 0.3
+#: A layer over so many times smoother than the usual band gets up to so many times its noise.
+_SMOOTHER, _BORROWED = 4, 4
 _TINY = 1e-6
 _MOST_PAIRS, _MOST_COMPONENTS = 50_000, 20
 _BATCH_VALUES = 200_000  # patches are filtered a few at a time, to spare the memory
@@ -104,13 +106,14 @@ def _whitening(sample: np.ndarray, steps: np.ndarray, noise: float) -> np.ndarra
     matrix = np.diag(1 / np.where(deviations > 1e-9, deviations, np.inf))
     total = matrix @ np.atleast_2d(np.cov(sample, bias=True)) @ matrix
     matrix = principal_axes(total)[1][:_MOST_COMPONENTS] @ matrix
-    blockiness = matrix * _hidden_variances(steps) @ matrix.T
+    hidden = _hidden_variances(steps) + (_borrowed_variances(steps, deviations) if noise else 0)
+    hidden = matrix * hidden @ matrix.T
     steps = matrix @ steps
     # Where an image was resampled to finer pixels, many neighbours are copies, and tell nothing.
     steps, within = steps[:, steps.any(axis=0)], np.eye(len(matrix))
     if steps.shape[1] > len(matrix):
         within = steps @ steps.T / steps.shape[1] / 2
-        ridge = np.eye(len(within)) * _RIDGE * within.trace() / len(within) + blockiness
+        ridge = np.eye(len(within)) * _RIDGE * within.trace() / len(within) + hidden
         for _ in range(3):  # edges count for less
             sizes = (steps * (np.linalg.inv(within + ridge) @ steps)).sum(axis=0)
             weights = 1 / (1 + sizes / np.median(sizes))
@@ -130,6 +133,18 @@ def _hidden_variances(steps: np.ndarray) -> np.ndarray:
         return np.zeros(len(steps))
     coarseness = changing.max() / np.maximum(changing, 1)
     return np.maximum(coarseness - 1.5, 0) * (steps**2).mean(axis=1) / 2
+
+
+def _borrowed_variances(steps: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    """A layer that is far smoother than the usual band is taken to be noisier than that band.
+
+    Else elevation would outweigh speckled imagery, such as radar, whatever it had to tell.
+    """
+    varying = deviations > 1e-9
+    shares = (steps**2).sum(axis=1) / max(2 * steps.shape[1], 1)
+    shares /= np.where(varying, deviations, 1) ** 2
+    usual = np.median(shares[varying]) if varying.any() else 0.0
+    return _BORROWED * (usual - _SMOOTHER * shares).clip(0) * deviations**2
 
 
 def _reach(steps: np.ndarray) -> float:

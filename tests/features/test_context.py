@@ -227,6 +227,15 @@ def test_a_smooth_layer_does_not_take_over():
     assert agreement(rsclassify.classify(image, **options).labels) > 0.9
 
 
+def test_a_smooth_layer_does_not_take_over_from_heavy_speckle():
+    rows, columns = np.indices(TRUTH.shape)
+    elevation = 300 + 40 * np.sin(rows / 17) + 30 * np.cos(columns / 23)
+    image = speckled() + np.random.default_rng(1).normal(0, 110, (3, *TRUTH.shape))
+    image = np.concatenate([image, elevation[None]]) * (speckled()[0] > 0)
+    options = {"classes": 3, "method": "kmeans", "context": "auto", "nodata": 0}
+    assert agreement(rsclassify.classify(image, **options).labels) > 0.7
+
+
 @pytest.mark.parametrize("log", [False, True])
 @pytest.mark.parametrize("masked_rows", [0, 190])
 def test_a_sample_from_patches_has_the_features_of_the_whole(
