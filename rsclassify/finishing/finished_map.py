@@ -89,7 +89,7 @@ def _local_imagery(source: dict[str, Any]) -> tuple[Path, ...]:
     """Anyone may have written the record, so no path that leads to another machine is looked at."""
     inputs = source.get("inputs")
     names = [name for name in inputs if isinstance(name, str)] if isinstance(inputs, list) else []
-    return tuple(Path(name) for name in names if re.match(r"(/|[A-Za-z]:\\)\w[^\0]*\Z", name))
+    return tuple(Path(name) for name in names if re.match(r"(/|[A-Za-z]:\\)[^/\\]", name))
 
 
 def _with_host_edits(legend: tuple[LegendEntry, ...], path: Path) -> tuple[LegendEntry, ...]:

@@ -72,12 +72,13 @@ def _patches(
     return found
 
 
-def sampled_for_context(job: Job, options: FitOptions) -> Job:
+def sampled_for_context(job: Job, recipe: Recipe | None) -> Job:
     """The job with its sample drawn from patches, if it is large and its context is wide."""
-    if options.context != AUTO:
+    if not (recipe and recipe.context and recipe.context.size == AUTO):
         return job
     with job.monitor.timing("features"):
-        draw = patchy_draw(job.survey, [scene.grid.shape for scene in job.scenes])
+        scattered = replace(job.survey, sample=recipe.pointwise(job.survey.sample))
+        draw = patchy_draw(scattered, [scene.grid.shape for scene in job.scenes])
         survey = draw and redraw(job.engine, job.scenes, draw)
     # Where valid pixels are few and far apart, the patches can miss most of them.
     if not survey or len(survey.sample) < len(job.survey.sample) / 2:

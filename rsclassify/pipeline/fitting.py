@@ -45,7 +45,7 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Parts:
     if start is not None and start.signatures is not None:
         check_familiar(start, job.scenes[0], job.survey)
     recipe = start.recipe if start else _recipe(job, options)
-    job = sampled_for_context(job, options)
+    job = sampled_for_context(job, recipe)
     fitter = _fitter(feature_job(job, recipe), options, start)
     return_freed_memory()
     with job.monitor.timing("search and refine"):
@@ -82,7 +82,8 @@ def find_classes(job: Job, options: FitOptions, start: Parts | None) -> Parts:
 
 
 def choose_classes(job: Job, options: FitOptions, span: tuple[int, int]) -> Choice:
-    recipe, job = _recipe(job, options), sampled_for_context(job, options)
+    recipe = _recipe(job, options)
+    job = sampled_for_context(job, recipe)
     return recommend_k(job, _fitter(feature_job(job, recipe), options, None), span)
 
 
