@@ -31,7 +31,7 @@ def accuracy(path, truth="fixtures/landscape_truth.tif"):
 
 def test_the_tutorial_prints_what_it_shows_and_leads_to_accurate_maps(run):
     assert "Warning" not in pages.follow(TUTORIAL, run)
-    assert Path("spots.html").is_file() and Path("report.html").is_file()
+    assert Path("spots.html").is_file() and Path("more.html").is_file()
     assert np.array_equal(read_map("next.tif"), read_map("final.tif"))
     assert accuracy("final.tif") > 0.98 and accuracy("named.tif") > 0.98
 
