@@ -48,10 +48,12 @@ def resolve(given: Mapping[str, Any], naming: bool = False) -> tuple[FitOptions,
     options = kind(**given)
     start = _load_start(options.start)
     if start and start.groups:
-        raise OptionError(
-            f"--start has {len(start.centres):,} fine clusters in two levels, which cannot be "
-            "refined; map with that model by apply, or fit one to refine with --examples and -k 400"
+        message = (
+            f"--start has {len(start.centres):,} fine clusters, which can take many minutes to "
+            "refine; apply maps with them as they are, and a model fitted with -k 400 is quicker"
         )
+        warn("slow_start", message, FitWarning, clusters=len(start.centres))
+        start = replace(start, groups=None)
     _warn_of_idle_options(options, start, given)
     return _with_defaults(options, start, given), start
 

@@ -9,7 +9,7 @@ import pytest
 import rasterio
 
 import rsclassify
-from rsclassify import Model, ModelError, OptionError
+from rsclassify import Model, ModelError
 from rsclassify.cluster.space import Chunk
 from rsclassify.model import file
 from rsclassify.options.reading import InputOptions, RunOptions
@@ -125,9 +125,12 @@ def test_lazy_labels_are_the_same(parts):
     assert lazy.chunks and np.array_equal(lazy, rsclassify.apply(IMAGE, model=Model(parts)).labels)
 
 
-def test_it_is_refused_as_a_start(parts):
-    with pytest.raises(OptionError, match="fine clusters in two levels"):
-        rsclassify.fit(IMAGE, start=Model(in_halves(parts)))
+def test_as_a_start_it_is_refined_in_one_level_and_keeps_its_classes(parts):
+    start = Model(in_halves(parts))
+    with pytest.warns(rsclassify.FitWarning, match="many minutes to refine"):
+        refined = rsclassify.classify(IMAGE, start=start, method="kmeans")
+    assert refined.model._parts.groups is None and refined.model.classes == start.classes
+    assert np.mean(refined.labels == rsclassify.apply(IMAGE, model=start).labels) > 0.9
 
 
 @pytest.mark.parametrize(
