@@ -13,6 +13,7 @@ import numpy as np
 from rsclassify.cluster.seeding import first_distinct
 from rsclassify.cluster.space import Chunk
 from rsclassify.engine.tiles import Engine, Place, Tile
+from rsclassify.imagery.bands import scaling_of
 from rsclassify.imagery.scene import Scene
 
 #: A survey that rides on another pass serves only warnings and hints, for which this will do.
@@ -152,7 +153,7 @@ class Surveyor:
 
 def _shared_scaling(scenes: Sequence[Scene]) -> np.ndarray | None:
     """The bands' scales and offsets, if every scene has the same."""
-    scalings = {tuple((b.scale, b.offset) for b in scene.bands) for scene in scenes}
+    scalings = {scaling_of(scene.bands) for scene in scenes}
     return np.array(scalings.pop(), float).T if len(scalings) == 1 else None
 
 

@@ -210,6 +210,11 @@ def sounds_categorical(name: str) -> bool:
     return _QUALITY.search(name) is not None
 
 
+def scaling_of(bands: Sequence[Band]) -> tuple[tuple[float, float], ...]:
+    """Each band's scale and offset."""
+    return tuple((band.scale, band.offset) for band in bands)
+
+
 def with_unique_names(bands: Sequence[Band], names: Sequence[str]) -> list[Band]:
     """The bands under these names, numbered where they repeat. Each remembers its family."""
     pairs = zip(bands, make_unique(names), strict=True)

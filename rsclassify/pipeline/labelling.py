@@ -15,6 +15,7 @@ from rsclassify.cluster.signatures import Signatures, order_for
 from rsclassify.cluster.space import Chunk, Space
 from rsclassify.cluster.statistics import Order, Scatter, Statistics
 from rsclassify.engine.tiles import Tile
+from rsclassify.imagery.bands import scaling_of
 from rsclassify.imagery.scene import Scene
 from rsclassify.model.parts import Parts
 from rsclassify.output.maps import label_dtype
@@ -92,7 +93,7 @@ class Labeller:
 
 def stored_range(scenes: Sequence[Scene]) -> tuple[np.ndarray, np.ndarray] | None:
     """The least and greatest value of each band, if the scenes' type holds few enough to sum."""
-    kinds = {(scene.dtype, tuple((b.scale, b.offset) for b in scene.bands)) for scene in scenes}
+    kinds = {(scene.dtype, scaling_of(scene.bands)) for scene in scenes}
     dtype, scaling = kinds.pop()
     if kinds or dtype.kind not in "iu" or dtype.itemsize > 2:
         return None

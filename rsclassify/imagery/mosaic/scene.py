@@ -10,11 +10,11 @@ from rasterio.windows import Window
 from rsclassify.errors import InputError
 from rsclassify.geometry.grid import Grid
 from rsclassify.geometry.placement import Placement, window_within
-from rsclassify.imagery.bands import Band
+from rsclassify.imagery.bands import Band, scaling_of
 from rsclassify.imagery.files.alignment import grid_change
 from rsclassify.imagery.files.readers import GridReader
 from rsclassify.imagery.mosaic.union import union_grid
-from rsclassify.imagery.mosaic.units import common_units, convert_units, scaling_of
+from rsclassify.imagery.mosaic.units import common_units, convert_units
 from rsclassify.imagery.scene import Scene
 from rsclassify.imagery.validity import MaskedValues
 from rsclassify.support.messages import count_of, listing, percent

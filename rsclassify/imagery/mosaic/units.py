@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from rsclassify.imagery.bands import Band
+from rsclassify.imagery.bands import Band, scaling_of
 from rsclassify.imagery.probing import scattered_windows
 from rsclassify.imagery.scene import Scene
 from rsclassify.support.messages import warn
@@ -25,10 +25,6 @@ def common_units(scenes: Sequence[Scene]) -> tuple[tuple[Band, ...], np.dtype]:
         return first.bands, np.dtype("uint8") if dtype.kind == "b" else dtype
     bands = tuple(replace(band, scale=1.0, offset=0.0) for band in first.bands)
     return bands, np.dtype("float64" if any(s.dtype == "float64" for s in scenes) else "float32")
-
-
-def scaling_of(bands: Sequence[Band]) -> tuple[tuple[float, float], ...]:
-    return tuple((band.scale, band.offset) for band in bands)
 
 
 def convert_units(
