@@ -94,6 +94,12 @@ class Parts:
     def class_signatures(self, purpose: str) -> Signatures:
         return self._signatures(purpose).pooled(self.members())
 
+    def group_signatures(self) -> Signatures | None:
+        """One for each group of fine clusters, if the model has groups and signatures."""
+        if not (self.groups and self.signatures):
+            return None
+        return self.signatures.pooled([its.tolist() for its in self.groups.members])
+
     def linear_space(self) -> Space:
         """The space in which the classes can be taken as Gaussians."""
         if not self.space.unit_length:

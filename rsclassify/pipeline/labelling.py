@@ -35,8 +35,7 @@ class Labeller:
         if parts.reject:
             shaped = parts.by_bands().with_distance("likelihood", "--reject")
             means, shapes = shaped.rule().centres, shaped.covariances
-            if parts.groups and parts.signatures:  # a fine cluster has too few pixels for a shape
-                pooled = parts.signatures.pooled([its.tolist() for its in parts.groups.members])
+            if pooled := parts.group_signatures():  # a fine cluster has too few pixels for a shape
                 means, shapes = pooled.gaussians(shaped.space)
             limit = chi_square_limit(parts.reject, shaped.space.features)
             self._gaussians = shaped.space, Rule(means, "mahalanobis", False, shapes), limit

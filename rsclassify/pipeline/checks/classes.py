@@ -41,9 +41,8 @@ def check_familiar(parts: Parts, scene: Scene, survey: Survey) -> None:
 
 def _strangest_band(parts: Parts, pixels: np.ndarray) -> int | None:
     """None if typical pixels lie near some class, as those of a part of the scene would."""
-    centres, signatures = parts.centres, parts.signatures
-    if signatures is not None and parts.groups:  # any change of light would leave a fine cluster
-        signatures = signatures.pooled([its.tolist() for its in parts.groups.members])
+    # Any change of light would leave a fine cluster, so their groups stand for them.
+    centres, signatures = parts.centres, parts.group_signatures() or parts.signatures
     if signatures is not None and signatures.counts.any():
         centres, spread = signatures.means, np.sqrt(signatures.whole().variances[0])
         within = np.average(signatures.variances, axis=0, weights=signatures.counts)
