@@ -129,7 +129,8 @@ def test_as_a_start_it_is_refined_in_one_level_and_keeps_its_classes(parts):
     start = Model(in_halves(parts))
     with pytest.warns(rsclassify.FitWarning, match="many minutes to refine"):
         refined = rsclassify.classify(IMAGE, start=start, method="kmeans")
-    assert refined.model._parts.groups is None and refined.model.classes == start.classes
+    assert refined.model._parts.groups is None
+    assert refined.model._parts.legend == start._parts.legend
     assert np.mean(refined.labels == rsclassify.apply(IMAGE, model=start).labels) > 0.9
 
 
